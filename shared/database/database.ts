@@ -1,0 +1,181 @@
+import type { DatasetSettings, Job } from '../job/schema.js';
+import type { Finding } from '../plan/finding.js';
+
+export type Side = 'source' | 'target';
+
+/** A collection in a database, or a table in a keyspace. */
+export interface DatasetName {
+  database: string;
+  name: string;
+}
+
+/** One source dataset that a job selected, with the job's entry for it. */
+export interface Selected {
+  from: DatasetName;
+  to: DatasetName;
+  settings: DatasetSettings;
+}
+
+/** Who pays for a dataset's requests, and how much it may spend. */
+export interface Throughput {
+  /** The collection or table, or the database or keyspace that shares its RU/s. Equal owners share a budget. */
+  owner: string;
+  /** False for a target that is not Cosmos DB: it runs unpaced. */
+  metered: boolean;
+  /** The most that the owner allows. Absent when the target does not tell: it is then found from throttles. */
+  ruPerSecond?: number;
+}
+
+/** What a read-only look at both sides found out about one dataset. Stored as JSON. */
+export interface Inspection<Shape = unknown> {
+  /** An estimate, from statistics or samples. */
+  records: number;
+  bytes: number;
+  targetExists: boolean;
+  /** What the target has, or will have once it is created. */
+  throughput: Throughput;
+  findings: Finding[];
+  /** The dataset cannot be copied and is left out; a finding says why. */
+  skip?: boolean;
+  /** Writes to it can go wrong when repeated (counters), so one writer goes over it again until both sides agree. */
+  settle?: boolean;
+  /** Whatever else the database's own folder wants to remember. */
+  shape: Shape;
+}
+
+export interface Dataset<Shape = unknown> extends Selected, Omit<Inspection<Shape>, 'findings' | 'skip'> {
+  /** Its position in the plan. */
+  id: number;
+}
+
+/** A document or row, still as the bytes that the server sent. The engine looks at nothing but its size. */
+export interface RawRecord {
+  readonly size: number;
+}
+
+export interface Page<R> {
+  /** May be empty without being the last. */
+  records: R[];
+  /** Opaque; a reader opened with it, in any process, goes on just after these records. */
+  cursor: string | undefined;
+  last: boolean;
+  /** RU, where the server reported them. */
+  charge?: number;
+}
+
+/** Reads one range in order. A call that throws leaves the position where it was. */
+export interface Reader<R> {
+  /** About this many records. */
+  next(records: number): Promise<Page<R>>;
+}
+
+export interface ReadRequest {
+  side: Side;
+  /** One of the strings that `split` gave for this side. */
+  bounds: string;
+  cursor: string | undefined;
+  /** The records need only serve `keyOf`. */
+  keysOnly?: boolean;
+}
+
+export interface Lookup<R> {
+  /** One place for each key asked for. */
+  records: (R | undefined)[];
+  charge?: number;
+}
+
+/** What became of one record in a write. */
+export type Verdict =
+  | { kind: 'written' }
+  /** The target already held the same record. */
+  | { kind: 'present' }
+  /** The target will never take it as it is. `fix` says what to do about it. */
+  | { kind: 'rejected'; code: string; reason: string; fix: string }
+  /** Not written; to be sent again. */
+  | { kind: 'throttled'; retryAfterMs?: number }
+  /** The server answered with an error that may pass. It may or may not have been written. */
+  | { kind: 'unknown'; reason: string };
+
+export const WRITTEN: Verdict = { kind: 'written' };
+export const PRESENT: Verdict = { kind: 'present' };
+
+export interface WriteResult {
+  /** One for each record, in order. */
+  verdicts: Verdict[];
+  /** RU, where the server reported them. */
+  charge?: number;
+  /** Server-side retry held the write back: a throttle that refused nothing. */
+  delayed?: boolean;
+}
+
+/**
+ * Sending a record again must be safe, whatever became of the earlier try; the same object is passed each time.
+ * The engine does the pacing, retrying and counting, and calls `write` several times at once.
+ */
+export interface Writer<R> {
+  readonly maxBatch: { records: number; bytes: number };
+  /** Throws a `Fault` when nothing is known of any record, as when the connection is lost. */
+  write(records: R[]): Promise<WriteResult>;
+  /** Equal for records in one logical partition, so that writes can be spread. Absent when there is only one. */
+  partitionOf?(record: R): string;
+}
+
+export interface WriteContext {
+  /** How often this range was taken up, this time included. A later holder has a higher number. */
+  attempt: number;
+  /** The migration's number within its job. */
+  sequence: number;
+}
+
+/** One dataset, on both sides. Source reads and look-ups apply its filter; target ones do not. */
+export interface DatasetAccess<R extends RawRecord = RawRecord> {
+  /** Creates what is missing in the target. Safe to repeat. Throws a `Refusal` when no record could land. */
+  prepare(): Promise<void>;
+  /** Asked again during a run, to follow changes. */
+  throughput(): Promise<Throughput>;
+  /** Opaque bounds of about `count` ranges of similar size that hold every record once. Never a full scan. */
+  split(side: Side, count: number): Promise<string[]>;
+  reader(request: ReadRequest): Reader<R>;
+  writer(context: WriteContext): Promise<Writer<R>>;
+  /** Opaque text that identifies a record, equal on both sides, from which `lookup` finds it again. */
+  keyOf(record: R): string;
+  /** A key as a person would write it in a query. */
+  describeKey(key: string): string;
+  lookup(side: Side, keys: readonly string[]): Promise<Lookup<R>>;
+}
+
+/** Both servers of a job. Every failure of a server surfaces as a `Fault` or a `Refusal`, never as a driver's error. */
+export interface Connection<R extends RawRecord = RawRecord, Shape = unknown> {
+  /** Whether source and target are one server or cluster, under whatever names. */
+  readonly sameServer: boolean;
+  /** The source's datasets in the databases that pass `wanted`, without the server's own. */
+  listDatasets(wanted: (database: string) => boolean): Promise<DatasetName[]>;
+  /** Writes nothing. Throws a `Refusal` for a setting that cannot work, such as a malformed filter. */
+  inspect(selected: Selected, job: Job): Promise<Inspection<Shape>>;
+  /** Called once for each dataset of a run in a process, so the result may keep state. */
+  open(dataset: Dataset<Shape>, job: Job): DatasetAccess<R>;
+  close(): Promise<void>;
+}
+
+/** What may be shown of a connection string, and what never may. */
+export interface Address {
+  /** `host:port`, or a bare name where the string has no port. */
+  hosts: string[];
+  /** Passwords and the like, in every spelling that an error might repeat. */
+  secrets: string[];
+}
+
+export interface ConnectRequest {
+  source: string;
+  target: string;
+  job: Pick<Job, 'source' | 'target'>;
+  entraToken: (scope: string) => Promise<{ token: string; expiresOnTimestamp: number }>;
+}
+
+/** What the `kind.ts` of a database folder exports. */
+export interface DatabaseKind {
+  /** Throws a `Refusal` that names the side and the fix, and repeats nothing of the string. */
+  parseAddress(connectionString: string, side: Side): Address;
+  /** Fails within about ten seconds when a side is unreachable or refuses the sign-in. */
+  connect(request: ConnectRequest): Promise<Connection>;
+}

@@ -1,0 +1,13 @@
+/** Something about a job that its owner should know before the copy. */
+export interface Finding {
+  /** Stable, in kebab case; `accept` in a job names it. */
+  code: string;
+  /** A blocker would fail a whole dataset or lose data silently. Trouble with single records is a warning. */
+  severity: 'blocker' | 'warning' | 'note';
+  /** The source's name; absent when it concerns the whole job. */
+  dataset?: string;
+  /** The evidence and the fix. */
+  message: string;
+  /** It rests on a sample, not on every record. */
+  sampled?: boolean;
+}
