@@ -94,7 +94,7 @@ export class AzureTable {
           onCall();
           this.#attempts.set(request, (this.#attempts.get(request) ?? 0) + 1);
           // The SDK would wait for ever on a connection that went silent.
-          request.timeout = CALL_TIMEOUT_MS;
+          request.abortSignal = AbortSignal.timeout(CALL_TIMEOUT_MS);
           return next(request);
         },
       },
