@@ -1,0 +1,95 @@
+import type {
+  DatasetAccess,
+  Lookup,
+  Reader,
+  ReadRequest,
+  Side,
+  Throughput,
+  WriteContext,
+  Writer,
+} from '../database/database.js';
+import type { Job } from '../job/schema.js';
+import { compileFilter } from './filter.js';
+import { describeKey, keyOf } from './keys.js';
+import { LatencyWatch } from './latency.js';
+import { prepare } from './prepare.js';
+import { lookUp, RangeReader, type View } from './reader.js';
+import { Layout, probeReveals, type Row } from './row.js';
+import type { Server } from './server.js';
+import { keepsStamps, type CassandraDataset } from './shape.js';
+import { partitionBounds, ringOf, splitRing } from './split.js';
+import { Statements } from './statements.js';
+import { readTable } from './table.js';
+import { RowWriter } from './writer.js';
+
+export class TableAccess implements DatasetAccess<Row> {
+  readonly keyOf = keyOf;
+  readonly #source: View;
+  /** The target's values without their write times and TTLs, which every table can give. */
+  readonly #target: View;
+  readonly #statements: Statements;
+  readonly #latency: LatencyWatch;
+  #stampedTarget: View | undefined;
+
+  constructor(
+    source: Server,
+    target: Server,
+    private readonly dataset: CassandraDataset,
+    private readonly job: Job,
+  ) {
+    const { from, to, shape } = dataset;
+    const filter = compileFilter(dataset, shape.table);
+    this.#source = { server: source, name: from, layout: new Layout(shape.table, shape.reveals), filter };
+    this.#target = { server: target, name: to, layout: new Layout(shape.table, 'none') };
+    this.#statements = new Statements(to, shape.table, keepsStamps(dataset, shape.table));
+    this.#latency = new LatencyWatch(() => target.pingMs());
+  }
+
+  prepare(): Promise<void> {
+    return prepare(this.dataset, this.job, this.#source, this.#target);
+  }
+
+  throughput(): Promise<Throughput> {
+    return Promise.resolve(this.dataset.throughput);
+  }
+
+  split(side: Side, count: number): Promise<string[]> {
+    const { server, filter } = side === 'source' ? this.#source : this.#target;
+    return Promise.resolve(filter?.partitions?.map(partitionBounds) ?? splitRing(ringOf(server), count));
+  }
+
+  reader({ side, bounds, cursor, keysOnly }: ReadRequest): Reader<Row> {
+    const view = async (): Promise<View | undefined> => {
+      const full = await this.#view(side);
+      if (!full || !keysOnly || full.filter) return full;
+      // A partition that holds only static cells shows whatever is selected, so the keys are the same.
+      return { ...full, layout: new Layout(full.layout.table, 'none', []) };
+    };
+    return new RangeReader(view, bounds, cursor);
+  }
+
+  writer(context: WriteContext): Promise<Writer<Row>> {
+    return Promise.resolve(
+      new RowWriter(this.dataset, this.#target, this.#statements, this.#latency, context),
+    );
+  }
+
+  describeKey(key: string): string {
+    return describeKey(this.dataset.shape.table, key);
+  }
+
+  async lookup(side: Side, keys: readonly string[]): Promise<Lookup<Row>> {
+    return lookUp(await this.#view(side), keys);
+  }
+
+  /** Nothing for a target table that does not exist: it holds no rows. */
+  async #view(side: Side): Promise<View | undefined> {
+    if (side === 'source') return this.#source;
+    if (this.#stampedTarget) return this.#stampedTarget;
+    const { server, name } = this.#target;
+    const { table } = this.dataset.shape;
+    if ((await readTable(server, name)) === undefined) return undefined;
+    const reveals = keepsStamps(this.dataset, table) ? await probeReveals(server, name, table) : 'none';
+    return (this.#stampedTarget = { server, name, layout: new Layout(table, reveals) });
+  }
+}

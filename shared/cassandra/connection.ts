@@ -1,0 +1,90 @@
+import type {
+  Connection,
+  ConnectRequest,
+  DatasetAccess,
+  DatasetName,
+  Inspection,
+  Selected,
+} from '../database/database.js';
+import { Refusal } from '../errors.js';
+import type { Job } from '../job/schema.js';
+import { TableAccess } from './access.js';
+import { parseAddress } from './address.js';
+import { inspect } from './inspect.js';
+import type { Row } from './row.js';
+import { Server } from './server.js';
+import type { CassandraDataset, Shape } from './shape.js';
+import { readKeyspaces, readViews } from './table.js';
+
+const SERVER_KEYSPACES =
+  /^(system(_(schema|auth|distributed(_everywhere)?|traces|views|virtual_schema|cluster_metadata|cosmos(_internal)?))?|dse_(system(_local)?|security|leases|perf|insights(_local)?))$/;
+
+export class CassandraConnection implements Connection<Row, Shape> {
+  readonly sameServer: boolean;
+
+  private constructor(
+    private readonly source: Server,
+    private readonly target: Server,
+  ) {
+    this.sameServer = isSameServer(source, target);
+  }
+
+  static async open({ source, target, job }: ConnectRequest): Promise<CassandraConnection> {
+    if (job.target.auth !== undefined) {
+      throw new Refusal(
+        'target.auth is a setting for DocumentDB. Remove it: Cassandra signs in with a password.',
+      );
+    }
+    const addresses = [parseAddress(source, 'source'), parseAddress(target, 'target')] as const;
+    const attempts = [
+      Server.connect(addresses[0], 'source', job.source.consistency),
+      Server.connect(addresses[1], 'target'),
+    ] as const;
+    await Promise.allSettled(attempts);
+    try {
+      return new CassandraConnection(await attempts[0], await attempts[1]);
+    } catch (error) {
+      await Promise.allSettled(attempts.map(async (attempt) => (await attempt).close()));
+      throw error;
+    }
+  }
+
+  /** Views are listed too, so that the plan can say what becomes of them. */
+  async listDatasets(wanted: (database: string) => boolean): Promise<DatasetName[]> {
+    const datasets: DatasetName[] = [];
+    for (const database of (await readKeyspaces(this.source)).sort()) {
+      if (SERVER_KEYSPACES.test(database) || !wanted(database)) continue;
+      const tables = await this.source.describe<{ table_name: string }>(
+        'SELECT table_name FROM system_schema.tables WHERE keyspace_name = ?',
+        [database],
+      );
+      const views = await readViews(this.source, database);
+      const names = [...tables.map((row) => row.table_name), ...views.keys()];
+      datasets.push(...names.sort().map((name) => ({ database, name })));
+    }
+    return datasets;
+  }
+
+  inspect(selected: Selected, job: Job): Promise<Inspection<Shape>> {
+    return inspect(this.source, this.target, selected, job);
+  }
+
+  open(dataset: CassandraDataset, job: Job): DatasetAccess<Row> {
+    return new TableAccess(this.source, this.target, dataset, job);
+  }
+
+  async close(): Promise<void> {
+    await Promise.all([this.source.close(), this.target.close()]);
+  }
+}
+
+function isSameServer(source: Server, target: Server): boolean {
+  if (source.address.hosts.some((host) => target.address.hosts.includes(host))) return true;
+  // Cosmos DB hides its nodes, and an account's user name is the account's own.
+  if (source.facts.cosmos && target.facts.cosmos) {
+    const account = source.address.credentials?.username;
+    return account !== undefined && account === target.address.credentials?.username;
+  }
+  const ids = new Set(source.nodes.map(({ id }) => id));
+  return target.nodes.some(({ id }) => id !== undefined && ids.has(id));
+}

@@ -1,0 +1,171 @@
+import {
+  WRITTEN,
+  type Verdict,
+  type WriteContext,
+  type Writer,
+  type WriteResult,
+} from '../database/database.js';
+import { retrying } from '../database/retry.js';
+import { evenCounters } from './counters.js';
+import { ServerFault } from './faults.js';
+import { keyOf, partitionOf } from './keys.js';
+import type { LatencyWatch } from './latency.js';
+import { countedOffset, differingLists, drawnOffset, isList, MOST_RAISES } from './lists.js';
+import { readRow, type View } from './reader.js';
+import { Layout, type Place, type Row } from './row.js';
+import { Bill, type Statement } from './server.js';
+import { keepsStamps, type CassandraDataset } from './shape.js';
+import type { Statements } from './statements.js';
+import { hasCounters } from './table.js';
+import { tooLarge, verdictOf } from './verdicts.js';
+
+/** Below the sizes at which Cassandra logs a warning about a batch across partitions. */
+const BATCH = { rows: 8, bytes: 5 * 1024 };
+
+/** What the requests of one `write` came to. */
+class Outcome extends Bill {
+  delayed = false;
+}
+
+export class RowWriter implements Writer<Row> {
+  readonly maxBatch = { records: 256, bytes: 4 * 1024 * 1024 };
+  readonly partitionOf = partitionOf;
+  readonly #counters: boolean;
+  /** The lists of the target's rows; absent when no list is written at a time of our choosing. */
+  readonly #lists: View | undefined;
+
+  constructor(
+    private readonly dataset: CassandraDataset,
+    private readonly target: View,
+    private readonly statements: Statements,
+    private readonly latency: LatencyWatch,
+    private readonly context: WriteContext,
+  ) {
+    const { table } = dataset.shape;
+    const lists = keepsStamps(dataset, table) ? table.values.filter(isList) : [];
+    this.#counters = hasCounters(table);
+    this.#lists = lists.length > 0 ? { ...target, layout: new Layout(table, 'none', lists) } : undefined;
+  }
+
+  async write(rows: Row[]): Promise<WriteResult> {
+    const outcome = new Outcome();
+    // Every request is awaited, also after a failure, so that none is under way when the rows are sent again.
+    const results = await Promise.allSettled(
+      this.#batches(rows).map((batch) => this.#writeBatch(batch, outcome)),
+    );
+    const verdicts = results.flatMap((result) => {
+      if (result.status === 'rejected') throw result.reason;
+      return result.value;
+    });
+    return { verdicts, charge: outcome.charge, delayed: outcome.delayed };
+  }
+
+  /** Cosmos DB throttles and bills by the row, so there every row goes alone. */
+  #batches(rows: Row[]): Row[][] {
+    if (this.target.server.facts.cosmos || this.#counters) return rows.map((row) => [row]);
+    const batches: Row[][] = [];
+    let room = 0;
+    for (const row of rows) {
+      const size = row.sends > 0 || this.#offsetOf(row) === undefined ? Infinity : row.size;
+      const last = batches.at(-1);
+      if (last && last.length < BATCH.rows && size <= room) last.push(row);
+      else {
+        batches.push([row]);
+        room = BATCH.bytes;
+      }
+      room -= size;
+    }
+    return batches;
+  }
+
+  async #writeBatch(rows: Row[], outcome: Outcome): Promise<Verdict[]> {
+    if (rows.length > 1) {
+      const statements = rows.flatMap((row) => this.statements.of(row, this.#offsetOf(row) ?? 0));
+      for (const row of rows) row.sends++;
+      try {
+        await this.#send(statements, outcome);
+        return rows.map(() => WRITTEN);
+      } catch (error) {
+        if (!(error instanceof ServerFault)) throw error;
+        if (error.kind === 'throttled') return rows.map((row) => verdictOf(error, row, this.target.name));
+        // One row may have failed them all: each gets its own answer below.
+      }
+    }
+    const verdicts: Verdict[] = [];
+    for (const row of rows) {
+      try {
+        verdicts.push(await this.#writeRow(row, outcome));
+      } catch (error) {
+        verdicts.push(verdictOf(error, row, this.target.name));
+      }
+    }
+    return verdicts;
+  }
+
+  async #writeRow(row: Row, outcome: Outcome): Promise<Verdict> {
+    if (this.#counters) {
+      return evenCounters(this.target, row, outcome, (statement) => this.#send([statement], outcome));
+    }
+    const counted = this.#offsetOf(row);
+    const offset = counted ?? drawnOffset();
+    const refusal = this.target.server.facts.cosmos ? tooLarge(row) : undefined;
+    // The other rows of its partition depend on a refused row's static cells.
+    const only = refusal && ((place: Place): boolean => place.column.static === true);
+    await this.#sendRow(row, row.unsent ?? this.statements.of(row, offset, only), outcome);
+    if (refusal) return refusal;
+    if (counted === undefined) await this.#confirmLists(row, offset, outcome);
+    return WRITTEN;
+  }
+
+  #offsetOf(row: Row): number | undefined {
+    return this.#lists ? countedOffset(row, this.context, this.dataset.shape.targetHadRows) : 0;
+  }
+
+  async #sendRow(row: Row, statements: Statement[], outcome: Outcome): Promise<void> {
+    const { cosmos } = this.target.server.facts;
+    const step = cosmos ? 1 : statements.length;
+    let sent = 0;
+    try {
+      for (; sent < statements.length; sent += step)
+        await this.#send(statements.slice(sent, sent + step), outcome);
+    } catch (error) {
+      // A throttle of Cosmos DB changed nothing, so the row goes on where it stopped.
+      if (cosmos && error instanceof ServerFault && error.kind === 'throttled') {
+        if (sent > 0) row.unsent = statements.slice(sent);
+        throw error;
+      }
+      this.#spent(row);
+      throw error;
+    }
+    this.#spent(row);
+  }
+
+  #spent(row: Row): void {
+    row.sends++;
+    row.unsent = undefined;
+  }
+
+  /** Writes higher each list that met an earlier copy of itself. One that stays different is the target's newer one. */
+  async #confirmLists(row: Row, offset: number, outcome: Outcome): Promise<void> {
+    if (this.#lists === undefined || differingLists(row, undefined).size === 0) return;
+    const lists = this.#lists;
+    for (let raises = 0; raises < MOST_RAISES; raises++) {
+      // Retried here, because giving up at a throttle would write the whole row again.
+      const wrong = differingLists(row, await retrying(() => readRow(lists, keyOf(row), outcome)));
+      if (wrong.size === 0) return;
+      offset = drawnOffset(offset);
+      const statements = this.statements.of(row, offset, (place) => wrong.has(place));
+      try {
+        await this.#sendRow(row, statements, outcome);
+      } finally {
+        row.unsent = undefined;
+      }
+    }
+  }
+
+  async #send(statements: Statement[], outcome: Outcome): Promise<void> {
+    const { charge, ms } = await this.target.server.write(statements);
+    outcome.add(charge);
+    if (this.target.server.facts.cosmos && this.latency.record(ms)) outcome.delayed = true;
+  }
+}
