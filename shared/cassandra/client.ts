@@ -51,7 +51,7 @@ export async function openClient(
     sslOptions: address.tls ? await tlsOptions(address, side, peers) : undefined,
     protocolOptions: { port: address.port, maxVersion: 4 },
     pooling: { coreConnectionsPerHost: { [types.distance.local]: connectionsPerHost } },
-    socketOptions: { connectTimeout: CONNECT_TIMEOUT_MS / 2, readTimeout: CONNECT_TIMEOUT_MS * 2 },
+    socketOptions: { connectTimeout: CONNECT_TIMEOUT_MS / 2, readTimeout: CONNECT_TIMEOUT_MS },
     queryOptions: { readTimeout: REQUEST_TIMEOUT_MS },
     policies: {
       loadBalancing,

@@ -36,7 +36,7 @@ interface Count {
 const SLICES = 8;
 const FIRST_PAGE = 250;
 const LARGEST_PAGE = 4000;
-const ENOUGH_PARTITIONS = 50;
+const ENOUGH_PARTITIONS = 1000;
 const PAGES_PER_SLICE = 8;
 const PAGES_PER_PARTITION = 4;
 const SAMPLE = { firstRows: 4, rows: 100, bytes: 1024 * 1024, parts: 4 };
@@ -60,9 +60,11 @@ export async function estimate(view: View): Promise<Estimate> {
   const read = (await Promise.all(parts.map((bounds) => sampler.rows(bounds)))).flat();
   if (read.length === 0) return { records: Math.round(count.rows), bytes: 0, sample: [] };
   const rowBytes = typicalBytes(read);
-  const stored = count.cutShort && ring ? await storedBytes(view.server, view.name, ring) : 0;
+  const stored = !small && !named && ring ? await storedBytes(view.server, view.name, ring) : 0;
   const sample = read.filter((row) => view.filter?.matches(row.cells()) ?? true);
-  const rows = Math.max(count.rows, (stored * read.length) / sum(read, ({ size }) => size));
+  const storedRows = (stored * read.length) / sum(read, ({ size }) => size);
+  // Statistics include overwritten rows, so they count only where the sample must have missed wide partitions.
+  const rows = storedRows > count.rows * (count.cutShort ? 1 : 2) ? storedRows : count.rows;
   // A filter that matched none of the sample may still match some of the table.
   const share = Math.max(sample.length, read.length < rows ? 0.5 : 0) / read.length;
   const records = Math.ceil(rows * share);

@@ -1,12 +1,13 @@
 import cassandra, { type Client, type QueryOptions, type types as Types } from 'cassandra-driver';
 import type { Side } from '../database/database.js';
+import type { Fault } from '../database/fault.js';
 import { retrying } from '../database/retry.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import { Semaphore } from '../util/semaphore.js';
 import type { CassandraAddress } from './address.js';
 import { openClient } from './client.js';
-import { faultOf, isInvalid } from './faults.js';
+import { CODE, faultOf, isInvalid, ServerFault } from './faults.js';
 
 const { consistencies } = cassandra.types;
 
@@ -131,7 +132,7 @@ export class Server {
         : this.client.batch(statements, options));
       return { charge: chargeOf(result), ms: performance.now() - sent };
     } catch (error) {
-      throw faultOf(error, this.side);
+      throw clientFault(this.client, this.side, error);
     } finally {
       this.#inFlight.release();
     }
@@ -171,8 +172,15 @@ async function execute(
   try {
     return await client.execute(query, params, options);
   } catch (error) {
-    throw faultOf(error, side);
+    throw clientFault(client, side, error);
   }
+}
+
+function clientFault(client: Client, side: Side, error: unknown): Fault {
+  const fault = faultOf(error, side);
+  // The driver hides why it could not prepare a statement again. Starting afresh brings the reason out.
+  if (fault instanceof ServerFault && fault.code === CODE.unprepared) client.metadata.clearPrepared();
+  return fault;
 }
 
 async function probe(client: Client, side: Side): Promise<Omit<ServerFacts, 'dataCenter'>> {

@@ -1,0 +1,48 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import cassandra from 'cassandra-driver';
+import { RAW_ROWS } from '../../../shared/cassandra/driver-hooks.js';
+import { testKeyspace } from './harness.js';
+
+const { server, judge, from, defer } = await testKeyspace('hooks');
+await judge.run(
+  `CREATE TABLE ${from}.t (id int PRIMARY KEY, empty int, absent text, big blob)`,
+  `INSERT INTO ${from}.t (id, empty) VALUES (7, blobAsInt(0x))`,
+);
+
+function client(encoding = {}) {
+  const made = new cassandra.Client({
+    contactPoints: [`127.0.0.1:${server.port}`],
+    localDataCenter: 'datacenter1',
+    isMetadataSyncEnabled: false,
+    socketOptions: { readTimeout: 60_000 },
+    encoding,
+  });
+  defer(() => made.shutdown());
+  return made;
+}
+const [raw, ordinary] = [client(RAW_ROWS), client()];
+const SELECT = `SELECT id, empty, absent FROM ${from}.t WHERE id = 7`;
+
+test('the hook was written for this version of the driver', () => {
+  assert.equal(cassandra.version, '4.10.0');
+});
+
+test('a raw client gets the bytes of a row, in which empty and null differ', async () => {
+  assert.deepEqual((await raw.execute(SELECT)).rows, [
+    Buffer.from('000000040000000700000000ffffffff', 'hex'),
+  ]);
+  assert.deepEqual((await raw.execute(`SELECT id FROM ${from}.t WHERE id = 0`)).rows, []);
+});
+
+test('a row that spans many network reads arrives whole', async () => {
+  const big = Buffer.alloc(1_000_000, 'rangeferry');
+  await judge.query(`INSERT INTO ${from}.t (id, big) VALUES (8, ?)`, [big]);
+  const [row] = (await raw.execute(`SELECT big FROM ${from}.t WHERE id = 8`)).rows as unknown as Buffer[];
+  assert.ok(row!.subarray(4).equals(big));
+});
+
+test("the server's own tables, and other clients in the process, still decode", async () => {
+  assert.equal((await raw.execute('SELECT key FROM system.local')).first().key, 'local');
+  assert.deepEqual({ ...(await ordinary.execute(SELECT)).first() }, { id: 7, empty: null, absent: null });
+});
