@@ -22,9 +22,9 @@ export function elementsOf(collection: Buffer): Cell[] {
   return splitCells(collection, 4);
 }
 
-/** Where the first `count` cells end. */
-export function endOfCells(data: Buffer, count: number): number {
-  let at = 0;
+/** Where the `count` cells from `start` end. */
+export function endOfCells(data: Buffer, count: number, start = 0): number {
+  let at = start;
   for (let cell = 0; cell < count; cell++) at += 4 + Math.max(0, data.readInt32BE(at));
   return at;
 }

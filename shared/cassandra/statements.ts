@@ -1,7 +1,8 @@
 import type { DatasetName } from '../database/database.js';
 import { assignmentsOf, type Assignment } from './assignments.js';
-import { int32, int64, type Cell } from './cells.js';
+import { int64, type Cell } from './cells.js';
 import { equalities, nameList, qualified, quote } from './cql.js';
+import { plainRow, ttlLeft } from './plain-row.js';
 import { isStaticOnly, newestTime, stampsOf, type Place, type Row, type Stamp } from './row.js';
 import type { Statement } from './server.js';
 import { keyColumns, type Column, type Table } from './table.js';
@@ -17,7 +18,6 @@ interface Group extends Stamp {
 
 const MOST_CACHED_QUERIES = 2000;
 const UNSTAMPED: Stamp = { time: undefined, ttl: 0 };
-const NO_TTL = int32(0);
 
 /**
  * Turns a row into statements: one for each write time and TTL among its cells, so mostly one. A null cell is
@@ -25,6 +25,7 @@ const NO_TTL = int32(0);
  */
 export class Statements {
   readonly #queries = new Map<string, string>();
+  readonly #plainQueries = new Map<string, string>();
   readonly #keys: Column[];
 
   constructor(
@@ -37,9 +38,19 @@ export class Statements {
 
   /** In the order in which to send them. `only` limits them to some columns, and leaves the row's own life alone. */
   of(row: Row, listOffset: number, only?: (place: Place) => boolean): Statement[] {
+    const plain = only ? undefined : plainRow(row, this.#keys.length, this.preserve);
+    const query = plain && this.#plainQueries.get(plain.present);
+    if (plain && query) return [{ query, params: plain.params }];
+    const statements = this.#grouped(row, listOffset, only);
+    if (plain && statements[0] && this.#plainQueries.size < MOST_CACHED_QUERIES) {
+      this.#plainQueries.set(plain.present, statements[0].query);
+    }
+    return statements;
+  }
+
+  #grouped(row: Row, listOffset: number, only?: (place: Place) => boolean): Statement[] {
     const cells = row.cells();
     const groups = this.#groups(row, cells, listOffset, only);
-    const ageSeconds = Math.max(0, Math.floor((Date.now() - row.readAt) / 1000));
     let insert: Group | undefined;
     if (only === undefined && !isStaticOnly(this.table, cells)) {
       // An INSERT keeps the row alive for its own TTL, so it goes with the cells that live longest.
@@ -51,7 +62,7 @@ export class Statements {
         groups.push(insert);
       }
     }
-    return groups.map((group) => this.#statement(group, group === insert, cells, ageSeconds));
+    return groups.map((group) => this.#statement(group, group === insert, row, cells));
   }
 
   #groups(row: Row, cells: Cell[], listOffset: number, only?: (place: Place) => boolean): Group[] {
@@ -85,13 +96,12 @@ export class Statements {
     return statics.length + later.length === 0 ? groups : [...statics, ...groups, ...later];
   }
 
-  #statement(group: Group, insert: boolean, cells: Cell[], ageSeconds: number): Statement {
+  #statement(group: Group, insert: boolean, row: Row, cells: Cell[]): Statement {
     const key = cells.slice(0, group.regular ? this.#keys.length : this.table.partitionKey.length);
     const values = group.assignments.map(({ value }) => value);
     const using: Buffer[] = [];
     if (group.time !== undefined) using.push(int64(group.time));
-    // A TTL of 0 means for ever, so one that has just run out becomes a second.
-    if (this.preserve) using.push(group.ttl === 0 ? NO_TTL : int32(Math.max(1, group.ttl - ageSeconds)));
+    if (this.preserve) using.push(ttlLeft(row, group.ttl));
     return {
       query: this.#query(group, insert),
       params: insert ? [...key, ...values, ...using] : [...using, ...values, ...key],

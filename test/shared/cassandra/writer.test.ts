@@ -52,6 +52,22 @@ test('a row whose cells agree is one write, and its charge is reported', async (
   await judge.assertIdentical(source, target);
 });
 
+test('rows of scalars keep their stamps, whether these agree or differ in one bit', async () => {
+  const rows = [0, 1, 2 ** 32].flatMap((later) =>
+    [0, 9000].flatMap((a) => [0, 9000, 5000].map((b) => ({ later, a, b }))),
+  );
+  const { access, source, target } = await table(
+    'scalars',
+    'id int PRIMARY KEY, a int, b text, c int',
+    [...rows, ...rows].flatMap(({ later, a, b }, id) => [
+      `UPDATE $t USING TIMESTAMP ${TIME} AND TTL ${a} SET ${id % 4 === 0 ? 'c' : 'a'} = ${id} WHERE id = ${id}`,
+      `UPDATE $t USING TIMESTAMP ${TIME + later} AND TTL ${b} SET b = '' WHERE id = ${id}`,
+    ]),
+  );
+  await copy(access);
+  await judge.assertIdentical(source, target);
+});
+
 test('a list is not doubled by a repeat, a time-out that applied, or a throttle between its parts', async () => {
   const { writer, rows, source, target } = await table('lists', 'id int PRIMARY KEY, l list<text>', [
     `UPDATE $t USING TIMESTAMP ${TIME} SET l = ['a', 'a'] WHERE id = 1`,
