@@ -1,0 +1,42 @@
+import type { DatasetAccess } from '../database/database.js';
+import { fullName } from '../database/names.js';
+import { Refusal } from '../errors.js';
+import { collectionExists } from './catalog.js';
+import { describeKey } from './keys.js';
+import { lookUp } from './lookup.js';
+import { prepare } from './prepare.js';
+import { DocumentReader } from './reader.js';
+import type { RawDocument, Route } from './shape.js';
+import { split } from './split.js';
+import { readThroughput } from './throughput.js';
+import { viewOf } from './view.js';
+import { DocumentWriter } from './writer.js';
+
+export function openAccess(route: Route): DatasetAccess<RawDocument> {
+  const { target, dataset, job } = route;
+  const views = { source: viewOf(route, 'source'), target: viewOf(route, 'target') };
+  let seenToExist = false;
+  return {
+    prepare: () => prepare(route),
+    throughput: () => readThroughput(target, dataset.to),
+    split: (side, count) =>
+      split(
+        views[side],
+        count,
+        dataset.shape.documents,
+        side === 'source' ? dataset.settings.splitBy : undefined,
+      ),
+    reader: (request) => new DocumentReader(views[request.side], request),
+    async writer() {
+      seenToExist ||= await collectionExists(target, dataset.to);
+      if (seenToExist) return new DocumentWriter(views.source, views.target, job.onConflict === 'replace');
+      throw new Refusal(
+        `target: ${fullName(dataset.to)} has been dropped since the migration began, and what was copied with it. ` +
+          'Cancel this migration and run the job again.',
+      );
+    },
+    keyOf: ({ bytes }) => views.target.keys.keyOf(bytes),
+    describeKey,
+    lookup: (side, keys) => lookUp(views[side], keys),
+  };
+}

@@ -1,0 +1,109 @@
+import { BSON, Decimal128 } from 'mongodb';
+import {
+  asObject,
+  rawObject,
+  BsonType,
+  fieldOf,
+  fieldsOf,
+  fromFields,
+  MalformedBson,
+  pathOf,
+  type RawValue,
+  valueAt,
+} from './raw-bson.js';
+
+export const ID = Buffer.from('_id');
+
+export function idOf(document: Buffer): RawValue {
+  const id = fieldOf(document, ID);
+  if (!id) throw new MalformedBson('a document has no _id');
+  return id;
+}
+
+function numberText({ type, bytes }: RawValue): string {
+  if (type === BsonType.int) return String(bytes.readInt32LE());
+  if (type === BsonType.long) return String(bytes.readBigInt64LE());
+  const digits = type === BsonType.decimal ? new Decimal128(bytes).toString() : undefined;
+  if (digits !== undefined && /^-?\d+(\.0*)?$/.test(digits))
+    return String(BigInt(digits.replace(/\.0*$/, '')));
+  const value = digits === undefined ? bytes.readDoubleLE() : Number(digits);
+  return String(Number.isInteger(value) ? BigInt(value) : value);
+}
+
+/** Equal for values that the server holds to be equal, such as 1 and 1.0. */
+export function identity(value: RawValue): string {
+  switch (value.type) {
+    case BsonType.int:
+    case BsonType.long:
+    case BsonType.double:
+    case BsonType.decimal:
+      return `n${numberText(value)};`;
+    case BsonType.object:
+    case BsonType.array: {
+      const fields = fieldsOf(value.bytes).map(
+        (field) => `${field.name.toString('latin1')}\0${identity(field)}`,
+      );
+      return `${value.type}{${fields.join('')}}`;
+    }
+    default:
+      return `${value.type === BsonType.symbol ? BsonType.string : value.type}:${value.bytes.toString('latin1')}`;
+  }
+}
+
+/** A document's key is its `_id` and, in a sharded target, its shard key: `_id` is unique only under one value of that. */
+export class Keys {
+  readonly #path: Buffer[] | undefined;
+  readonly #name: Buffer;
+
+  constructor(readonly shardKey: string | undefined) {
+    this.#path = shardKey === undefined || shardKey === '_id' ? undefined : pathOf(shardKey);
+    this.#name = Buffer.from(shardKey ?? '');
+  }
+
+  /** Whether one `_id` may occur under several shard key values. */
+  get compound(): boolean {
+    return this.#path !== undefined;
+  }
+
+  shardValueOf(document: Buffer): RawValue | undefined {
+    return this.#path && valueAt(document, this.#path);
+  }
+
+  /** A document of the key's fields. */
+  keyDocument(document: Buffer): Buffer {
+    const shardValue = this.shardValueOf(document);
+    const id = { ...idOf(document), name: ID };
+    const usable = shardValue && shardValue.type !== BsonType.array && shardValue.bytes.length <= 4096;
+    return fromFields(usable ? [id, { ...shardValue, name: this.#name }] : [id]);
+  }
+
+  /** Matches that document alone, and names its shard. A value that looks like an operator or a pattern stays a value. */
+  queryFor(document: Buffer): RawValue {
+    const fields = fieldsOf(this.keyDocument(document)).map((field) => {
+      const ambiguous = field.type === BsonType.object || field.type === BsonType.regex;
+      return ambiguous ? { ...rawObject({ $eq: field }), name: field.name } : field;
+    });
+    return asObject(fromFields(fields));
+  }
+
+  keyOf(document: Buffer): string {
+    return this.keyDocument(document).toString('base64url');
+  }
+}
+
+export function keyDocumentOf(key: string): Buffer {
+  return Buffer.from(key, 'base64url');
+}
+
+/** Extended JSON: the relaxed form where that loses nothing, else the exact one. */
+export function describeKey(key: string): string {
+  const bytes = keyDocumentOf(key);
+  try {
+    const value = BSON.deserialize(bytes, { promoteValues: false, bsonRegExp: true });
+    const relaxed = BSON.EJSON.stringify(value);
+    const exact = bytes.equals(BSON.serialize(BSON.EJSON.parse(relaxed) as BSON.Document));
+    return exact ? relaxed : BSON.EJSON.stringify(value, { relaxed: false });
+  } catch {
+    return `BSON ${bytes.toString('hex')}`;
+  }
+}

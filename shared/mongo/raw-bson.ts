@@ -1,0 +1,200 @@
+import { BSON } from 'mongodb';
+
+// Reads and builds BSON without decoding it: decoding changes number types, key order, dates and regular expressions.
+
+export const BsonType = {
+  double: 0x01,
+  string: 0x02,
+  object: 0x03,
+  array: 0x04,
+  binary: 0x05,
+  undefined: 0x06,
+  objectId: 0x07,
+  boolean: 0x08,
+  date: 0x09,
+  null: 0x0a,
+  regex: 0x0b,
+  dbPointer: 0x0c,
+  code: 0x0d,
+  symbol: 0x0e,
+  codeWithScope: 0x0f,
+  int: 0x10,
+  timestamp: 0x11,
+  long: 0x12,
+  decimal: 0x13,
+  maxKey: 0x7f,
+  minKey: 0xff,
+} as const;
+
+export interface RawValue {
+  readonly type: number;
+  readonly bytes: Buffer;
+}
+
+export interface RawField extends RawValue {
+  /** Bytes, because a name need not be valid UTF-8. */
+  readonly name: Buffer;
+}
+
+export class MalformedBson extends Error {
+  override readonly name = 'MalformedBson';
+
+  constructor(what: string) {
+    super(`Malformed BSON: ${what}.`);
+  }
+}
+
+const FIXED_SIZES: Record<number, number | undefined> = {
+  [BsonType.double]: 8,
+  [BsonType.undefined]: 0,
+  [BsonType.objectId]: 12,
+  [BsonType.boolean]: 1,
+  [BsonType.date]: 8,
+  [BsonType.null]: 0,
+  [BsonType.int]: 4,
+  [BsonType.timestamp]: 8,
+  [BsonType.long]: 8,
+  [BsonType.decimal]: 16,
+  [BsonType.maxKey]: 0,
+  [BsonType.minKey]: 0,
+};
+
+/** For types that start with their length: the bytes that this length leaves out, and its least value. */
+const PREFIXED: Record<number, [extra: number, least: number] | undefined> = {
+  [BsonType.string]: [4, 1],
+  [BsonType.code]: [4, 1],
+  [BsonType.symbol]: [4, 1],
+  [BsonType.object]: [0, 5],
+  [BsonType.array]: [0, 5],
+  [BsonType.codeWithScope]: [0, 14],
+  [BsonType.binary]: [5, 0],
+  [BsonType.dbPointer]: [16, 1],
+};
+
+function pastText(document: Buffer, start: number): number {
+  let at = start;
+  while (at < document.length && document[at] !== 0) at++;
+  return at + 1;
+}
+
+function pastValue(document: Buffer, type: number, start: number): number {
+  const fixed = FIXED_SIZES[type];
+  const prefixed = PREFIXED[type];
+  let end: number;
+  if (fixed !== undefined) end = start + fixed;
+  else if (type === BsonType.regex) end = pastText(document, pastText(document, start));
+  else if (!prefixed) throw new MalformedBson(`unknown type ${type}`);
+  else {
+    const length = start + 4 <= document.length ? document.readInt32LE(start) : -1;
+    if (length < prefixed[1]) throw new MalformedBson('a value has an impossible length');
+    end = start + prefixed[0] + length;
+  }
+  if (end >= document.length) throw new MalformedBson('a value runs past the end of its document');
+  return end;
+}
+
+function checkFrame(document: Buffer): void {
+  if (document.length < 5 || document.readInt32LE(0) !== document.length || document.at(-1) !== 0) {
+    throw new MalformedBson('a document is not as long as it says');
+  }
+}
+
+export function fieldsOf(document: Buffer): RawField[] {
+  checkFrame(document);
+  const fields: RawField[] = [];
+  for (let at = 4; at < document.length - 1;) {
+    const type = document[at] ?? 0;
+    const start = pastText(document, at + 1);
+    const name = document.subarray(at + 1, start - 1);
+    at = pastValue(document, type, start);
+    fields.push({ name, type, bytes: document.subarray(start, at) });
+  }
+  return fields;
+}
+
+/** The first field of that name. On the path of every copied document, so it allocates only the result. */
+export function fieldOf(document: Buffer, name: Buffer): RawValue | undefined {
+  checkFrame(document);
+  for (let at = 4; at < document.length - 1;) {
+    const type = document[at] ?? 0;
+    const start = pastText(document, at + 1);
+    let same = start - at - 2 === name.length;
+    for (let index = 0; same && index < name.length; index++) same = document[at + 1 + index] === name[index];
+    at = pastValue(document, type, start);
+    if (same) return { type, bytes: document.subarray(start, at) };
+  }
+  return undefined;
+}
+
+export function pathOf(dotted: string): Buffer[] {
+  return dotted.split('.').map((name) => Buffer.from(name));
+}
+
+/** The value at a path; an array that is met on the way is returned in its place. */
+export function valueAt(document: Buffer, path: readonly Buffer[]): RawValue | undefined {
+  let value: RawValue | undefined = { type: BsonType.object, bytes: document };
+  for (const name of path) {
+    if (value?.type === BsonType.array) break;
+    value = value?.type === BsonType.object ? fieldOf(value.bytes, name) : undefined;
+  }
+  return value;
+}
+
+export function fromFields(fields: readonly RawField[]): Buffer {
+  let size = 5;
+  for (const { name, bytes } of fields) size += 2 + name.length + bytes.length;
+  const document = Buffer.allocUnsafe(size);
+  let at = document.writeInt32LE(size);
+  for (const { name, type, bytes } of fields) {
+    document[at++] = type;
+    at += name.copy(document, at);
+    document[at++] = 0;
+    at += bytes.copy(document, at);
+  }
+  document[at] = 0;
+  return document;
+}
+
+export function rawObject(fields: Record<string, RawValue>): RawValue {
+  const named = Object.entries(fields).map(([name, { type, bytes }]) => ({
+    name: Buffer.from(name),
+    type,
+    bytes,
+  }));
+  return { type: BsonType.object, bytes: fromFields(named) };
+}
+
+export function rawArray(items: readonly RawValue[]): RawValue {
+  const named = items.map(({ type, bytes }, index) => ({ name: Buffer.from(String(index)), type, bytes }));
+  return { type: BsonType.array, bytes: fromFields(named) };
+}
+
+export function asObject(document: Buffer): RawValue {
+  return { type: BsonType.object, bytes: document };
+}
+
+/** Encodes a value of our own making. */
+export function raw(value: unknown): RawValue {
+  const [field] = fieldsOf(Buffer.from(BSON.serialize({ value })));
+  if (!field) throw new MalformedBson('a value cannot be encoded');
+  return field;
+}
+
+/** A query that all of the given ones must pass. */
+export function allOf(...queries: (RawValue | undefined)[]): RawValue {
+  const given = queries.filter((query) => query !== undefined);
+  return given.length > 1 ? rawObject({ $and: rawArray(given) }) : (given[0] ?? rawObject({}));
+}
+
+/** A value as opaque text, for bounds and cursors. */
+export function packValue({ type, bytes }: RawValue): string {
+  return Buffer.concat([Buffer.of(type), bytes]).toString('base64url');
+}
+
+export function unpackValue(text: string): RawValue {
+  const packed = Buffer.from(text, 'base64url');
+  const value = { type: packed[0] ?? 0, bytes: packed.subarray(1) };
+  if (fieldsOf(rawObject({ value }).bytes).length !== 1)
+    throw new MalformedBson('a stored key has trailing bytes');
+  return value;
+}

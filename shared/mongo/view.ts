@@ -1,0 +1,40 @@
+import type { DatasetName, Side } from '../database/database.js';
+import { filterOf } from './filter.js';
+import { Keys } from './keys.js';
+import type { RawValue } from './raw-bson.js';
+import type { Server } from './server.js';
+import { type RawDocument, rawDocument, type Route } from './shape.js';
+
+/** One side's collection, as the job sees it. */
+export interface View {
+  server: Server;
+  collection: DatasetName;
+  filter: RawValue | undefined;
+  keys: Keys;
+  /** The same `_id` may occur more than once, under different shard key values. */
+  idsRepeat: boolean;
+  /** The fields that a document's key is made from. */
+  keyProjection: Record<string, 1>;
+  /** Turns what the server sent into the document as the target should hold it. */
+  toRecord: (bytes: Buffer) => RawDocument;
+}
+
+export function viewOf({ source, target, dataset }: Route, side: Side): View {
+  const { shardKey } = dataset.shape;
+  const keys = new Keys(shardKey);
+  const keyProjection: View['keyProjection'] = { _id: 1 };
+  // The whole top-level field: a projection would make an array on the path look like something else.
+  if (shardKey !== undefined) keyProjection[shardKey.split('.')[0] ?? shardKey] = 1;
+  const common = { keys, keyProjection, toRecord: rawDocument };
+  if (side === 'source') {
+    const idsRepeat = source.router || source.cosmos;
+    return { ...common, server: source, collection: dataset.from, filter: filterOf(dataset), idsRepeat };
+  }
+  return {
+    ...common,
+    server: target,
+    collection: dataset.to,
+    filter: undefined,
+    idsRepeat: target.router || keys.compound,
+  };
+}
