@@ -50,12 +50,26 @@ export const budgetSchema = z
   })
   .describe('How much throughput to take. Default: all that is provisioned.');
 
+function runsCode(filter: unknown): boolean {
+  if (typeof filter !== 'object' || filter === null) return false;
+  return Object.entries(filter).some(
+    ([key, value]) => /^\$(where|function|accumulator)$/.test(key) || runsCode(value),
+  );
+}
+
 const datasetSchema = z.strictObject({
   from: datasetPattern.describe('database.collection or keyspace.table; * stands for any text.'),
   to: datasetPattern.optional().describe('The name in the target. Default: the same.'),
   shardKey: fieldPath.optional().describe('MongoDB: the shard key of a target that is created.'),
   throughput: throughputSchema.optional().describe('RU/s of a target that is created. Default: 400.'),
-  filter: z.record(z.string(), z.unknown()).optional().describe('Copies only the records that match.'),
+  filter: z
+    .record(z.string(), z.unknown())
+    .refine(
+      (filter) => !runsCode(filter),
+      'must not run code on the source ($where, $function, $accumulator)',
+    )
+    .optional()
+    .describe('Copies only the records that match.'),
   splitBy: fieldPath.optional().describe('MongoDB: an indexed field to split by, in place of _id.'),
   ranges: count
     .max(10_000)

@@ -1,0 +1,29 @@
+import type { RawRecord, Reader } from '../database/database.js';
+import { retrying } from '../database/retry.js';
+import { forEachPage } from '../ranges/pages.js';
+import type { RangeWork } from '../ranges/range-work.js';
+import { redact } from '../secrets/redact.js';
+import { COPY_PASS } from './ledger.js';
+import type { Reject } from './reject.js';
+import { Sender } from './sender.js';
+
+/** Writes whatever `reader` gives, and keeps the ledger: read = written + alreadyPresent + rejected. */
+export async function copyFrom(work: RangeWork, reader: Reader<RawRecord>): Promise<void> {
+  const { access, range, migration, session } = work;
+  const context = { attempt: range.attempts, sequence: migration.sequence };
+  const sender = await Sender.open(work, await retrying(() => access.writer(context), work.signal));
+  await forEachPage(work, 'source', reader, async (records) => {
+    const { written, alreadyPresent, rejected } = await sender.send(records);
+    const items = rejected.map(({ record, verdict: { code, reason, fix } }): Reject => {
+      const key = access.keyOf(record);
+      return { key, keyText: access.describeKey(key), code, reason: redact(reason), fix };
+    });
+    if (work.pass === COPY_PASS) session.crew.countRejects(items.length);
+    return { counts: { written, alreadyPresent, rejected: items.length }, items };
+  });
+}
+
+export function copyRange(work: RangeWork): Promise<void> {
+  const { bounds, cursor } = work.range;
+  return copyFrom(work, work.access.reader({ side: 'source', bounds, cursor }));
+}

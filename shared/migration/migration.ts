@@ -1,0 +1,120 @@
+import type { Capacity } from '../budget/ceiling.js';
+import type { Claim } from '../budget/shares.js';
+import type { Limits } from '../job/schema.js';
+
+export const STATES = [
+  'pending',
+  'running',
+  'paused',
+  'syncing',
+  'completed',
+  'failed',
+  'cancelled',
+] as const;
+export type State = (typeof STATES)[number];
+
+/** What a run sets out to do. */
+export type Operation = 'migrate' | 'verify' | 'repair' | 'replay';
+
+/** Why a run is winding down. */
+export type StopReason = 'pause' | 'cancel' | 'fail';
+
+/** What holds a run back. */
+export type Limiter =
+  'provisioned' | 'budget' | 'throttled' | 'hot-partition' | 'record-cap' | 'source' | 'target' | 'retrying';
+
+/** One process's part in a run, renewed every couple of seconds. */
+export interface WorkerState {
+  expiresAt: number;
+  /** By shared rate: an owner's RU/s, the job's RU/s, the source's records per second. */
+  claims: Record<string, Claim>;
+  recordsPerSecond: number;
+  throttlesPerSecond: number;
+  limiter: Limiter;
+}
+
+/** A point of the progress chart: time in ms, RU/s used, the budget (0 if unknown), records/s, throttles/s. */
+export type Sample = [at: number, ruPerSecond: number, budget: number, records: number, throttles: number];
+
+export interface RunOptions {
+  /** Repair: delete records that are only in the target. */
+  deleteExtra?: boolean;
+  /** Repair: go ahead after a cutover. */
+  force?: boolean;
+}
+
+/** One start or resume of a migration: one orchestration. */
+export interface Run {
+  /** Random. Activities and leases of any other run are void. */
+  token: string;
+  /** Counts the migration's runs, from 1. */
+  number: number;
+  operation: Operation;
+  /** Counts the operations asked of the migration; a resume keeps it. Names what belongs to this one. */
+  operationNumber: number;
+  options: RunOptions;
+  startedAt: number;
+  /** The process that hosts the orchestration, when that is not Azure. */
+  host?: string;
+  /** That process is a command in someone's terminal: it sits out a pause, and goes on when resumed. */
+  attended?: boolean;
+  stop?: StopReason;
+  /** Raised to call all lanes in, so that they are dealt out anew. */
+  round: number;
+  rejected: number;
+  workers: Record<string, WorkerState>;
+  /** Of the owners that are being written to. */
+  capacities: Record<string, Capacity>;
+}
+
+/** The stored head of a migration. Small, because every worker rewrites it. */
+export interface Migration {
+  id: string;
+  name: string;
+  sequence: number;
+  /** Where the job is stored, among the migration's own entries. */
+  jobKey: string;
+  limits: Limits;
+  state: State;
+  /** The step of the run that began last. */
+  phase?: string;
+  /** The pass that lanes were last sent into. */
+  pass?: string;
+  createdAt: number;
+  endedAt?: number;
+  /** Time spent in runs that have ended. */
+  activeMs: number;
+  /** `refused`: it was turned down before any record was written. */
+  error?: { message: string; refused: boolean };
+  run: Run;
+  samples: Sample[];
+}
+
+/** All that an orchestration and its activities are told of a migration. */
+export interface RunRef {
+  id: string;
+  token: string;
+  operation: Operation;
+}
+
+export function refOf({ id, run }: Migration): RunRef {
+  return { id, token: run.token, operation: run.operation };
+}
+
+export function instanceIdOf({ id, run }: Migration): string {
+  return `${id}_${run.token}`;
+}
+
+/** An orchestration is, or should be, at work on it. */
+export function isActive(state: State): boolean {
+  return state === 'pending' || state === 'running' || state === 'syncing';
+}
+
+export function isFinished(state: State): boolean {
+  return state === 'completed' || state === 'cancelled';
+}
+
+/** Whether the work of `ref` should go on. */
+export function isCurrent(migration: Migration, ref: Pick<RunRef, 'token'>): boolean {
+  return migration.run.token === ref.token && isActive(migration.state) && migration.run.stop === undefined;
+}

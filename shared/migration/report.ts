@@ -1,0 +1,157 @@
+import { activityOf } from '../budget/board.js';
+import { budgetOf } from '../budget/ceiling.js';
+import { ledgerOf, noTotals, type Totals } from '../copy/ledger.js';
+import type { Endpoints } from '../database/connect.js';
+import { fullName } from '../database/names.js';
+import type { Budget } from '../job/schema.js';
+import type { Estimate } from '../plan/estimate.js';
+import type { Finding } from '../plan/finding.js';
+import { loadPlan } from '../plan/plan.js';
+import { loadPass, type Shelf, type Tally, tallyPass } from '../ranges/pass.js';
+import type { Store } from '../store/store.js';
+import { sum } from '../util/numbers.js';
+import {
+  isActive,
+  type Limiter,
+  type Migration,
+  type Operation,
+  type State,
+  type StopReason,
+} from './migration.js';
+import { partitionOf } from './migrations.js';
+
+/** How far the pass that is under way has come. `of` is an estimate until the end. */
+export interface PassProgress {
+  records: number;
+  of: number;
+  ranges: number;
+  rangesDone: number;
+}
+
+export interface Progress extends PassProgress {
+  recordsPerSecond: number;
+  ruPerSecond: number;
+  /** RU/s that the run means to use; absent while unknown, and for a target without RU. */
+  budget?: number;
+  secondsLeft?: number;
+  limitedBy?: Limiter;
+}
+
+export interface DatasetReport {
+  from: string;
+  to: string;
+  totals: Totals;
+  progress?: PassProgress;
+}
+
+export interface Report {
+  id: string;
+  name: string;
+  state: State;
+  operation: Operation;
+  phase?: string;
+  /** A pause or cancel that has been asked for and is not yet through. */
+  stopping?: StopReason;
+  /** The process that ran it has died. It goes on when it is resumed. */
+  interrupted?: boolean;
+  createdAt: string;
+  endedAt?: string;
+  /** Time spent running, over all resumes. */
+  seconds: number;
+  error?: Migration['error'];
+  endpoints?: Endpoints;
+  budget?: Budget;
+  estimate?: Estimate;
+  totals: Totals;
+  progress?: Progress;
+  findings: Finding[];
+  datasets: DatasetReport[];
+}
+
+function progressOf({ counts, left, ranges, rangesDone }: Tally): PassProgress {
+  const records = counts.read ?? 0;
+  return { records, of: records + left, ranges, rangesDone };
+}
+
+/** By dataset id: the pass that is being worked on, or was when the run stopped. */
+async function openTallies(shelf: Shelf, migration: Migration): Promise<Record<string, Tally> | undefined> {
+  if (migration.state === 'completed' || migration.pass === undefined) return undefined;
+  const pass = await loadPass(shelf, migration.pass);
+  return pass && tallyPass(shelf, pass);
+}
+
+/** Owners are written side by side, so the slowest decides; the charges learnt so far say how slow each is. */
+function secondsLeft(
+  migration: Migration,
+  owners: Map<string, Tally[]>,
+  activity: ReturnType<typeof activityOf>,
+): number | undefined {
+  const all = [...owners.values()].flat();
+  if (activity.recordsPerSecond === 0) return undefined;
+  const overall = sum(all, (tally) => tally.left) / activity.recordsPerSecond;
+  const byOwner = [...owners].map(([owner, tallies]) => {
+    const budget = budgetOf(migration.run.capacities[owner] ?? {}, migration.limits.budget);
+    const ruEach =
+      sum(tallies, ({ counts }) => counts.ru ?? 0) / sum(tallies, ({ counts }) => counts.read ?? 0);
+    return (sum(tallies, (tally) => tally.left) * ruEach) / (budget ?? Infinity) || 0;
+  });
+  return Math.ceil(Math.max(overall, ...byOwner));
+}
+
+export async function reportOf(store: Store, migration: Migration): Promise<Report> {
+  const { id, name, state, run } = migration;
+  const shelf = { store, partition: partitionOf(id) };
+  const [plan, ledger, tallies] = await Promise.all([
+    loadPlan(store, id),
+    ledgerOf(shelf),
+    openTallies(shelf, migration),
+  ]);
+  const owners = new Map<string, Tally[]>();
+  const datasets = (plan?.datasets ?? []).map((dataset): DatasetReport => {
+    const tally = tallies?.[dataset.id];
+    const { owner } = dataset.throughput;
+    if (tally) owners.set(owner, [...(owners.get(owner) ?? []), tally]);
+    const totals = ledger[dataset.id] ?? noTotals();
+    return {
+      from: fullName(dataset.from),
+      to: fullName(dataset.to),
+      totals,
+      progress: tally && progressOf(tally),
+    };
+  });
+  const totals = noTotals();
+  for (const field of Object.keys(totals) as (keyof Totals)[])
+    totals[field] = sum(datasets, (each) => each.totals[field]);
+  const activity = activityOf(migration, Date.now());
+  const part = (field: keyof PassProgress): number => sum(datasets, (each) => each.progress?.[field] ?? 0);
+  const active = isActive(state);
+  return {
+    id,
+    name,
+    state,
+    operation: run.operation,
+    phase: migration.phase,
+    stopping: active ? run.stop : undefined,
+    createdAt: new Date(migration.createdAt).toISOString(),
+    endedAt: migration.endedAt === undefined ? undefined : new Date(migration.endedAt).toISOString(),
+    seconds: Math.round((migration.activeMs + (active ? Date.now() - run.startedAt : 0)) / 100) / 10,
+    error: migration.error,
+    endpoints: plan?.endpoints,
+    budget: migration.limits.budget,
+    estimate: plan?.estimate,
+    totals,
+    progress: tallies && {
+      records: part('records'),
+      of: part('of'),
+      ranges: part('ranges'),
+      rangesDone: part('rangesDone'),
+      recordsPerSecond: activity.recordsPerSecond,
+      ruPerSecond: activity.ruPerSecond,
+      budget: activity.budget,
+      secondsLeft: secondsLeft(migration, owners, activity),
+      limitedBy: activity.limiter,
+    },
+    findings: plan?.findings ?? [],
+    datasets,
+  };
+}

@@ -1,0 +1,48 @@
+import { isCurrent, type Migration } from './migration.js';
+import { DONE, type Outcome, type StepInput, STOP } from './outcome.js';
+import type { Session } from './session.js';
+import { afterSetback } from './setback.js';
+
+export interface StepContext {
+  session: Session;
+  migration: Migration;
+  /** A step with more to do than fits before this time (ms since the epoch) notes how far it came, and answers `again`. */
+  deadline: number;
+}
+
+/** One phase of a run. It is called until it answers `DONE`, again on every resume, and maybe twice at once. */
+export interface Step {
+  /** The name of its activity. */
+  name: string;
+  /** What status shows while it runs. */
+  phase: string;
+  /** It comes before any record is written, so that a refusal in it is one "before any write". */
+  early?: boolean;
+  /** Default: always. One that does not apply is passed over without showing its phase. */
+  applies?(context: StepContext): Promise<boolean>;
+  run(context: StepContext): Promise<Outcome>;
+}
+
+export async function runStep(session: Session, step: Step, { memo }: StepInput): Promise<Outcome> {
+  const since = Date.now();
+  const { migrations, timeBoxMs } = session.engine;
+  // Rejects that this process has not reported yet may be what stops the run.
+  await session.crew.renew();
+  let migration = await migrations.get(session.ref.id);
+  if (!migration || !isCurrent(migration, session.ref)) return STOP;
+  const deadline = since + timeBoxMs;
+  try {
+    if (step.applies && !(await step.applies({ session, migration, deadline }))) return DONE;
+    if (migration.phase !== step.phase || migration.state === 'pending') {
+      if (migration.state === 'pending')
+        session.log({ event: 'migration.started', operation: session.ref.operation });
+      migration = await migrations.updateRun(session.ref, (current) => {
+        current.phase = step.phase;
+        if (current.state === 'pending') current.state = 'running';
+      });
+    }
+    return await step.run({ session, migration, deadline });
+  } catch (error) {
+    return afterSetback(session, { error, memo, since, early: step.early });
+  }
+}

@@ -1,0 +1,125 @@
+import { type ListedReject, listRejects } from './copy/ledger.js';
+import type { Engine } from './engine.js';
+import type { Budget, Job } from './job/schema.js';
+import { Control, type Launch, type Launcher } from './migration/control.js';
+import { isActive, type Migration, type Operation, type RunOptions } from './migration/migration.js';
+import { partitionOf } from './migration/migrations.js';
+import { type Report, reportOf } from './migration/report.js';
+import { loadPlan } from './plan/plan.js';
+import { mapLimited } from './util/async.js';
+
+export interface PageRequest {
+  /** The `next` of the page before. */
+  after?: string;
+  limit: number;
+}
+
+export interface Paged<T> {
+  items: T[];
+  /** Absent on the last page. */
+  next?: string;
+}
+
+export interface Started {
+  report: Report;
+  /** The job's migration was running already, and nothing was changed. */
+  alreadyRunning: boolean;
+}
+
+/**
+ * All that the HTTP API and the command line can ask for. `name` is a migration's id, or a job's name for its
+ * latest one. Requests return as soon as they are stored; the report shows when they are through.
+ */
+export interface Operations {
+  start(job: Job): Promise<Started>;
+  report(name: string): Promise<Report>;
+  list(page: PageRequest): Promise<Paged<Report>>;
+  pause(name: string): Promise<Report>;
+  resume(name: string): Promise<Report>;
+  cancel(name: string): Promise<Report>;
+  setBudget(name: string, budget: Budget): Promise<Report>;
+  forget(name: string): Promise<void>;
+  rejects(name: string, page: PageRequest): Promise<Paged<ListedReject>>;
+  /** Verifies, repairs or replays the rejects of a migration whose copy has ended. */
+  perform(name: string, operation: Exclude<Operation, 'migrate'>, options?: RunOptions): Promise<Report>;
+}
+
+/** The operations, on an engine in this process. */
+export class EngineOperations implements Operations {
+  readonly #control: Control;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly launcher: Launcher,
+  ) {
+    this.#control = new Control(engine.migrations, launcher);
+  }
+
+  async start(job: Job): Promise<Started> {
+    const launch = await this.#control.start(job);
+    return { report: await this.#launch(launch), alreadyRunning: !launch.launched };
+  }
+
+  async report(name: string): Promise<Report> {
+    return this.#reportOf(await this.#find(name));
+  }
+
+  async list({ after, limit }: PageRequest): Promise<Paged<Report>> {
+    const migrations = await this.engine.migrations.list({ after, limit: limit + 1 });
+    const items = await mapLimited(migrations.slice(0, limit), 8, (migration) => this.#reportOf(migration));
+    return { items, next: migrations.length > limit ? items.at(-1)?.id : undefined };
+  }
+
+  async pause(name: string): Promise<Report> {
+    return this.#launch(await this.#control.stop(await this.#find(name), 'pause'));
+  }
+
+  async resume(name: string): Promise<Report> {
+    return this.#launch(await this.#control.resume(await this.#find(name)));
+  }
+
+  async cancel(name: string): Promise<Report> {
+    return this.#launch(await this.#control.stop(await this.#find(name), 'cancel'));
+  }
+
+  async setBudget(name: string, budget: Budget): Promise<Report> {
+    return reportOf(this.engine.store, await this.#control.setBudget(await this.#find(name), budget));
+  }
+
+  async forget(name: string): Promise<void> {
+    await this.#control.forget(await this.#find(name));
+  }
+
+  async rejects(name: string, page: PageRequest): Promise<Paged<ListedReject>> {
+    const { store } = this.engine;
+    const { id } = await this.#find(name);
+    return listRejects({ store, partition: partitionOf(id) }, await loadPlan(store, id), page);
+  }
+
+  async perform(
+    name: string,
+    operation: Exclude<Operation, 'migrate'>,
+    options?: RunOptions,
+  ): Promise<Report> {
+    return this.#launch(await this.#control.perform(await this.#find(name), operation, options));
+  }
+
+  #find(name: string): Promise<Migration> {
+    return this.engine.migrations.find(name);
+  }
+
+  async #launch({ migration, launched }: Launch): Promise<Report> {
+    if (launched) await this.launcher.launch(migration);
+    else await this.engine.notice();
+    return reportOf(this.engine.store, migration);
+  }
+
+  async #reportOf(migration: Migration): Promise<Report> {
+    if (!isActive(migration.state) || (await this.launcher.isAlive(migration)))
+      return reportOf(this.engine.store, migration);
+    // It may just have ended in the ordinary way.
+    const now = await this.#find(migration.id);
+    const interrupted = isActive(now.state) && now.run.token === migration.run.token;
+    return { ...(await reportOf(this.engine.store, now)), ...(interrupted && { interrupted }) };
+  }
+}

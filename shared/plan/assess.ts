@@ -1,0 +1,60 @@
+import type { Connected } from '../database/connect.js';
+import type { Dataset, Selected } from '../database/database.js';
+import { fullName } from '../database/names.js';
+import { retrying } from '../database/retry.js';
+import { Refusal } from '../errors.js';
+import type { Job } from '../job/schema.js';
+import { select, wantsDatabase } from '../job/selection.js';
+import { mapLimited } from '../util/async.js';
+import { estimate } from './estimate.js';
+import type { Finding } from './finding.js';
+import type { Plan } from './plan.js';
+
+const INSPECTIONS_AT_ONCE = 8;
+
+function refuseWritingToSource(selected: Selected[]): void {
+  const sources = new Set(selected.map(({ from }) => fullName(from)));
+  const clash = selected.map(({ to }) => fullName(to)).find((to) => sources.has(to));
+  if (clash === undefined) return;
+  throw new Refusal(
+    `target: it is the source itself, so ${clash} would be written while it is read. ` +
+      'Point the target at another server, or give the dataset another name with "to".',
+  );
+}
+
+/** Looks at both sides and says what a migration of the job would do. Writes nothing. */
+export async function assess(job: Job, { connection, endpoints }: Connected): Promise<Plan> {
+  const available = await retrying(() => connection.listDatasets((database) => wantsDatabase(job, database)));
+  const selected = select(job, available);
+  if (connection.sameServer) refuseWritingToSource(selected);
+
+  const inspected = await mapLimited(selected, INSPECTIONS_AT_ONCE, async (dataset) => ({
+    ...dataset,
+    ...(await retrying(() => connection.inspect(dataset, job))),
+  }));
+  const datasets: Dataset[] = [];
+  const findings: Finding[] = [];
+  for (const { findings: found, skip, ...dataset } of inspected) {
+    findings.push(...found);
+    if (!skip) datasets.push({ ...dataset, id: datasets.length });
+  }
+  return { endpoints, datasets, findings, estimate: estimate(datasets, job) };
+}
+
+/** Throws a `Refusal` that lists the blockers which the job has not accepted. */
+export function refuseBlockers(plan: Plan, job: Job): void {
+  const blockers = plan.findings.filter(
+    ({ severity, code }) => severity === 'blocker' && !job.accept.includes(code),
+  );
+  if (blockers.length > 0) {
+    const lines = blockers.map(
+      ({ code, dataset, message }) => `${dataset ?? 'The job'} [${code}]: ${message}`,
+    );
+    throw new Refusal(
+      `${lines.slice(0, 20).join('\n')}\nTo go ahead all the same, add the code to the job's "accept".`,
+    );
+  }
+  if (plan.datasets.length === 0) {
+    throw new Refusal(`datasets: nothing selected can be copied. ${plan.findings[0]?.message ?? ''}`);
+  }
+}

@@ -1,0 +1,108 @@
+import type { Entry } from '../store/store.js';
+import { chunkKey, ITEMS_PER_CHUNK } from './items.js';
+import type { Shelf } from './pass.js';
+import { addCounts, type Counts, type Range } from './range.js';
+
+/** Many checkpoints long, so that a slow store does not cost a healthy lane its range. */
+export const LEASE_MS = 15_000;
+
+/** Work that the target has acknowledged. */
+export interface Progress {
+  /** Where to go on from. Left out, the position stays. */
+  cursor?: string;
+  counts?: Counts;
+  /** Rejects or differences, stored with the counts that include them. */
+  items?: readonly object[];
+  /** The range is done. */
+  last?: boolean;
+}
+
+export class LeaseLost extends Error {
+  override readonly name = 'LeaseLost';
+}
+
+/** The right to move one range on. Every write is conditional on the last, which fences a holder that was replaced. */
+export class Lease {
+  #entry: Entry<Range>;
+  readonly #range: Range;
+  #items: object[] = [];
+  #saving: Promise<unknown> = Promise.resolve();
+
+  private constructor(
+    private readonly shelf: Shelf,
+    private readonly run: string,
+    entry: Entry<Range>,
+  ) {
+    this.#entry = entry;
+    this.#range = structuredClone(entry.value);
+  }
+
+  /** Undefined when someone else was quicker. */
+  static async take(
+    shelf: Shelf,
+    run: string,
+    { key, value, version }: Entry<Range>,
+  ): Promise<Lease | undefined> {
+    const taken = {
+      ...value,
+      attempts: value.attempts + 1,
+      lease: { run, expiresAt: Date.now() + LEASE_MS },
+    };
+    const entry = await shelf.store.replace(shelf.partition, key, taken, version);
+    return entry && new Lease(shelf, run, entry);
+  }
+
+  get key(): string {
+    return this.#entry.key;
+  }
+
+  /** With all progress so far, checkpointed or not. */
+  get range(): Readonly<Range> {
+    return this.#range;
+  }
+
+  /** By the last checkpoint, someone else may have taken the range by now. */
+  get expired(): boolean {
+    return Date.now() > (this.#entry.value.lease?.expiresAt ?? 0);
+  }
+
+  get unsavedItems(): number {
+    return this.#items.length;
+  }
+
+  advance({ cursor, counts = {}, items = [], last = false }: Progress): void {
+    this.#range.cursor = cursor ?? this.#range.cursor;
+    this.#range.done ||= last;
+    addCounts(this.#range.counts, counts);
+    for (const item of items) this.#items.push(item);
+  }
+
+  /** Stores the progress, and renews the lease or gives it up. Throws `LeaseLost` when another holder has the range. */
+  checkpoint({ release = false } = {}): Promise<void> {
+    const saved = this.#saving.then(() => this.#save(release));
+    this.#saving = saved.catch(() => undefined);
+    return saved;
+  }
+
+  async #save(release: boolean): Promise<void> {
+    const { store, partition } = this.shelf;
+    const range = structuredClone(this.#range);
+    const items = this.#items.slice();
+    const chunks: { key: string; value: object[] }[] = [];
+    for (let start = 0; start < items.length; start += ITEMS_PER_CHUNK) {
+      const index = range.chunks[range.attempts] ?? 0;
+      chunks.push({
+        key: chunkKey(this.key, range.attempts, index),
+        value: items.slice(start, start + ITEMS_PER_CHUNK),
+      });
+      range.chunks[range.attempts] = index + 1;
+    }
+    range.lease = release ? undefined : { run: this.run, expiresAt: Date.now() + LEASE_MS };
+    if (chunks.length > 0) await store.put(partition, chunks);
+    const entry = await store.replace(partition, this.key, range, this.#entry.version);
+    if (!entry) throw new LeaseLost('Another lane has taken the range over.');
+    this.#entry = entry;
+    this.#range.chunks = range.chunks;
+    this.#items = this.#items.slice(items.length);
+  }
+}
