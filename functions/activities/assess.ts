@@ -1,0 +1,4 @@
+import { assessStep } from '../../shared/plan/assess-step.js';
+import { registerSteps } from './register.js';
+
+registerSteps(assessStep);

@@ -1,0 +1,10 @@
+// The entry point, on Azure and on the local host alike. Importing a file registers its functions.
+import * as df from 'durable-functions';
+import './activities/assess.js';
+import './activities/copy.js';
+import './activities/finish.js';
+import { LANE, lane } from './orchestrators/lane.js';
+import { MIGRATION, migration } from './orchestrators/migration.js';
+
+df.app.orchestration(MIGRATION, migration);
+df.app.orchestration(LANE, lane);
