@@ -1,0 +1,45 @@
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { entraToken, openSecrets } from '../../shared/azure/services.js';
+import type { Operations } from '../../shared/operations.js';
+import { openSqliteStore } from '../../shared/store/sqlite-store.js';
+import { LocalApp, type LocalAppOptions } from '../local-app.js';
+import { withFlagSecrets } from './flag-secrets.js';
+import type { CommonOptions } from './options.js';
+
+/** What a command talks to. */
+export interface Backend {
+  operations: Operations;
+  /** Absent when the command drives a deployed app. */
+  app?: LocalApp;
+  /** Receives each line that this process's functions log. */
+  onLog?: (line: string) => void;
+}
+
+export function stateFolder(options: CommonOptions): string {
+  return options.state ?? (process.env.RANGEFERRY_STATE || join(homedir(), '.rangeferry'));
+}
+
+export async function withBackend<T>(
+  options: CommonOptions,
+  use: (backend: Backend) => Promise<T>,
+  more: Partial<LocalAppOptions> = {},
+): Promise<T> {
+  const secrets = withFlagSecrets(await openSecrets(process.env), options);
+  const store = openSqliteStore(stateFolder(options));
+  const app = await LocalApp.open({
+    store,
+    secrets,
+    entraToken: (scope) => entraToken(process.env, scope),
+    attended: true,
+    host: { log: ({ message }) => backend.onLog?.(message) },
+    ...more,
+  });
+  const backend: Backend = { operations: app.operations, app };
+  try {
+    return await use(backend);
+  } finally {
+    await app.close();
+    await store.close();
+  }
+}

@@ -1,0 +1,104 @@
+import { createHash } from 'node:crypto';
+import { endpointsOf } from '../../shared/database/connect.js';
+import { Refusal } from '../../shared/errors.js';
+import { parseJob } from '../../shared/job/parse-job.js';
+import type { Job } from '../../shared/job/schema.js';
+import { FLAG_SECRETS } from './flag-secrets.js';
+import type { JobOptions } from './options.js';
+
+type Fields = Record<string, unknown>;
+
+function given(fields: Fields): Fields {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
+}
+
+function isFields(value: unknown): value is Fields {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+function parseFilter(text: string | undefined): unknown {
+  try {
+    return text === undefined ? undefined : JSON.parse(text);
+  } catch {
+    throw new Refusal(`--filter: it is not JSON. Write it like this: --filter '{"status": "open"}'`);
+  }
+}
+
+/** The same hosts and selection give the same name, which is how the same command finds its migration again. */
+async function nameOf(
+  from: string,
+  to: string,
+  { include = [], exclude, into }: JobOptions,
+): Promise<string> {
+  const { source, target } = await endpointsOf(from.trim(), to.trim());
+  const word = (text: string): string =>
+    text
+      .replace(/[^A-Za-z0-9]+/g, '-')
+      .replace(/^-|-$/g, '')
+      .slice(0, 16);
+  const host = ([first = '']: string[]): string =>
+    word(/^[\d[]/.test(first) ? first.replace(/:\d+$/, '') : (first.split(/[.:]/)[0] ?? ''));
+  const hash = createHash('sha256').update(JSON.stringify([source, target, include, exclude, into]));
+  return [word(include[0] ?? ''), host(source), 'to', host(target), hash.digest('hex').slice(0, 6)]
+    .filter(Boolean)
+    .join('-');
+}
+
+async function baseOf(path: string | undefined, options: JobOptions): Promise<unknown> {
+  const { from, to, include, name } = options;
+  if (path !== undefined) {
+    if (include)
+      throw new Refusal('--include: the job file already says what to copy. Give one or the other.');
+    if (/:\/\/|password\s*=/i.test(path))
+      throw new Refusal('A connection string goes after --from or --to, in quotes.');
+    return (await import('./job-file.js')).readJobFile(path);
+  }
+  if (from === undefined || to === undefined || include === undefined) {
+    const missing = Object.entries({ '--from': from, '--to': to, '--include': include }).filter(
+      ([, value]) => !value,
+    );
+    throw new Refusal(
+      `${missing.map(([flag]) => flag).join(' and ')} missing. Give a job file, or --from URI --to URI --include 'shop.*'.`,
+    );
+  }
+  return {
+    name: name ?? (await nameOf(from, to, options)),
+    datasets: include.map((pattern) => ({ from: pattern })),
+  };
+}
+
+/** A job from a file or from flags. Flags go before the file, and those about datasets apply to each of them. */
+export async function jobFromArguments(path: string | undefined, options: JobOptions): Promise<Job> {
+  const base = await baseOf(path, options);
+  if (!isFields(base)) return parseJob(base);
+  const { name, shardKey, throughput, splitBy, verify, onConflict, databaseThroughput } = options;
+  const { maxRejects, maxLanes, maxBatchSize } = options;
+  const preserve = options.preserve === false ? false : undefined;
+  const forEach = given({
+    to: options.into,
+    filter: parseFilter(options.filter),
+    shardKey,
+    throughput,
+    splitBy,
+    preserve,
+  });
+  const budget = given({ ruPerSecond: options.ru, percent: options.percent });
+  const side = (fields: unknown, flag: 'from' | 'to'): unknown =>
+    options[flag] === undefined ? fields : { ...(isFields(fields) && fields), secret: FLAG_SECRETS[flag] };
+  const added = (list: unknown, more: string[] | undefined): unknown =>
+    more && [...(Array.isArray(list) ? (list as unknown[]) : []), ...more];
+  return parseJob({
+    ...base,
+    ...given({ name, verify, onConflict, databaseThroughput, maxRejects, maxLanes, maxBatchSize }),
+    ...given({
+      source: side(base.source, 'from'),
+      target: side(base.target, 'to'),
+      datasets: Array.isArray(base.datasets)
+        ? base.datasets.map((dataset: unknown) => (isFields(dataset) ? { ...dataset, ...forEach } : dataset))
+        : undefined,
+      budget: Object.keys(budget).length > 0 ? budget : undefined,
+      exclude: added(base.exclude, options.exclude),
+      accept: added(base.accept, options.accept),
+    }),
+  });
+}

@@ -1,0 +1,99 @@
+import { useServices } from '../functions/services.js';
+import { Engine, type EngineOptions } from '../shared/engine.js';
+import { messageOf } from '../shared/errors.js';
+import type { Launcher } from '../shared/migration/control.js';
+import { instanceIdOf, isActive, type Migration, refOf } from '../shared/migration/migration.js';
+import { EngineOperations, type Operations } from '../shared/operations.js';
+import type { Host, HostOptions } from './host/host.js';
+import { Presence } from './presence.js';
+
+/** One process has one core to copy with, so more lanes only cost memory. */
+const MOST_LANES = 16;
+
+export interface LocalAppOptions extends EngineOptions {
+  /** The process is a command in a terminal: it sits out a pause of its migration, and goes on when that is resumed. */
+  attended?: boolean;
+  host?: Omit<HostOptions, 'load'>;
+}
+
+/** The Functions app on this machine: the same orchestrators and activities, on the in-memory host. One at a time in a process. */
+export class LocalApp implements Launcher {
+  readonly engine: Engine;
+  readonly operations: Operations;
+  readonly host: string;
+  readonly attended: boolean;
+  readonly #presence: Presence;
+  /** By run token. Each settles when its orchestration has ended. */
+  readonly #runs = new Map<string, Promise<void>>();
+  readonly #ended = new Set<string>();
+  #functions: Promise<Host> | undefined;
+
+  private constructor(private readonly options: LocalAppOptions) {
+    this.engine = new Engine({ mostLanes: MOST_LANES, ...options });
+    this.operations = new EngineOperations(this.engine, this);
+    this.#presence = new Presence(options.store);
+    this.host = this.#presence.id;
+    this.attended = options.attended ?? false;
+  }
+
+  /** The store is the caller's to close, after the app. */
+  static async open(options: LocalAppOptions): Promise<LocalApp> {
+    const app = new LocalApp(options);
+    await app.#presence.announce();
+    return app;
+  }
+
+  /** The host, started on first use: most commands only read the store. */
+  functions(): Promise<Host> {
+    return (this.#functions ??= import('./host/host.js').then(({ startHost }) => {
+      useServices({ engine: this.engine, launcher: this });
+      return startHost({ ...this.options.host, load: () => import('../functions/app.js') });
+    }));
+  }
+
+  async isAlive({ run, state }: Migration): Promise<boolean> {
+    if (run.host === this.host) return isActive(state) && !this.#ended.has(run.token);
+    if (run.host === undefined || !(isActive(state) || run.attended)) return false;
+    return this.#presence.isAlive(run.host);
+  }
+
+  launch(migration: Migration): Promise<void> {
+    const { token } = migration.run;
+    if (this.#runs.has(token) || this.#ended.has(token)) return Promise.resolve();
+    const running = this.functions()
+      .then((host) => host.run('migration', instanceIdOf(migration), refOf(migration)))
+      .catch((error: unknown) =>
+        this.options.host?.log?.({ level: 'error', functionName: 'migration', message: messageOf(error) }),
+      )
+      .then(() => {
+        this.#ended.add(token);
+        this.#runs.delete(token);
+      });
+    this.#runs.set(token, running);
+    return Promise.resolve();
+  }
+
+  /** Takes up a run that another process has handed to this one, and says whether the migration is this one's. */
+  async attend(id: string): Promise<boolean> {
+    const migration = await this.engine.migrations.find(id);
+    if (migration.run.host !== this.host) return false;
+    if (migration.state === 'pending') await this.launch(migration);
+    if (migration.run.stop !== undefined && isActive(migration.state)) await this.engine.notice();
+    return true;
+  }
+
+  /** Resolves when the orchestrations that are running here now have ended. */
+  async idle(): Promise<void> {
+    await Promise.all(this.#runs.values());
+  }
+
+  get busy(): boolean {
+    return this.#runs.size > 0;
+  }
+
+  async close(): Promise<void> {
+    await (await this.#functions)?.close();
+    await this.engine.close();
+    await this.#presence.withdraw();
+  }
+}

@@ -1,0 +1,56 @@
+// Starts the real servers once, and runs the test files against them.
+// `npm test -- shared/budget` runs the files whose path holds that text; `--quick` leaves out the slow ones.
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { startAzurite } from '../local/servers/azurite.js';
+import { startCassandra } from '../local/servers/cassandra.js';
+import { startMongod } from '../local/servers/mongod.js';
+import { PrerequisiteError } from '../local/servers/tools.js';
+
+const SLOW = /cassandra|scenarios|faults|package|dashboard|contract\.test/;
+const folder = fileURLToPath(new URL('.', import.meta.url));
+const words = process.argv.slice(2).filter((word) => word !== '--quick');
+const files = readdirSync(folder, { recursive: true, encoding: 'utf8' })
+  .filter((file) => file.endsWith('.test.ts'))
+  .filter((file) => words.length === 0 || words.some((word) => join('test', file).includes(word)))
+  .filter((file) => !process.argv.includes('--quick') || !SLOW.test(file))
+  .map((file) => join(folder, file));
+if (files.length === 0) throw new Error(`No test file's path holds ${words.join(' or ')}.`);
+
+const needs = (server: RegExp) => files.some((file) => server.test(readFileSync(file, 'utf8')));
+const servers: { stop(): Promise<void> }[] = [];
+const env: NodeJS.ProcessEnv = { ...process.env, RANGEFERRY_TEST_BUILT: '1' };
+
+async function provide(variable: string, start: () => Promise<{ uri: string; stop(): Promise<void> }>) {
+  if (env[variable]) return;
+  const server = await start();
+  servers.push(server);
+  env[variable] = server.uri;
+}
+
+try {
+  await Promise.all([
+    provide('RANGEFERRY_TEST_MONGO_SOURCE', () => startMongod({ replicaSet: true })),
+    provide('RANGEFERRY_TEST_MONGO_TARGET', () => startMongod({})),
+    needs(/cassandra[\w-]*\.js'/) && provide('RANGEFERRY_TEST_CASSANDRA', () => startCassandra()),
+    needs(/azurite/i) &&
+      provide('RANGEFERRY_TEST_AZURITE', async () => {
+        const azurite = await startAzurite();
+        return { uri: azurite.connectionString, stop: () => azurite.stop() };
+      }),
+  ]);
+  // Many tests mostly wait for a budget, so more files run at once than there are cores.
+  const args = ['--import', 'tsx', '--test', '--test-concurrency=4', '--test-reporter=spec', ...files];
+  const [code] = await once(spawn(process.execPath, args, { env, stdio: 'inherit' }), 'exit');
+  process.exitCode = code ?? 1;
+} catch (error) {
+  if (!(error instanceof PrerequisiteError)) throw error;
+  console.error(error.message);
+  process.exitCode = 2;
+} finally {
+  await Promise.all(servers.map((server) => server.stop()));
+}
+process.exit();
