@@ -3,6 +3,8 @@ import * as df from 'durable-functions';
 import './activities/assess.js';
 import './activities/copy.js';
 import './activities/finish.js';
+import './activities/target.js';
+import './activities/verify.js';
 import { LANE, lane } from './orchestrators/lane.js';
 import { MIGRATION, migration } from './orchestrators/migration.js';
 

@@ -6,7 +6,10 @@ import { isActive, type Migration, type Operation, type RunOptions } from './mig
 import { partitionOf } from './migration/migrations.js';
 import { type Report, reportOf } from './migration/report.js';
 import { loadPlan } from './plan/plan.js';
+import { planJob, type PlanReport } from './plan/report.js';
 import { mapLimited } from './util/async.js';
+import { beginVerification } from './verify/begin.js';
+import { type ListedDifference, listDifferences } from './verify/report.js';
 
 export interface PageRequest {
   /** The `next` of the page before. */
@@ -31,7 +34,11 @@ export interface Started {
  * latest one. Requests return as soon as they are stored; the report shows when they are through.
  */
 export interface Operations {
+  plan(job: Job): Promise<PlanReport>;
   start(job: Job): Promise<Started>;
+  /** Compares the two sides of a job, whoever made the copy. */
+  verify(job: Job): Promise<Report>;
+  differences(name: string, page: PageRequest): Promise<Paged<ListedDifference>>;
   report(name: string): Promise<Report>;
   list(page: PageRequest): Promise<Paged<Report>>;
   pause(name: string): Promise<Report>;
@@ -53,6 +60,25 @@ export class EngineOperations implements Operations {
     private readonly launcher: Launcher,
   ) {
     this.#control = new Control(engine.migrations, launcher);
+  }
+
+  plan(job: Job): Promise<PlanReport> {
+    return planJob(job, this.engine.options);
+  }
+
+  async verify(job: Job): Promise<Report> {
+    return this.#launch(await beginVerification(this.engine.migrations, this.#control, job));
+  }
+
+  async differences(name: string, page: PageRequest): Promise<Paged<ListedDifference>> {
+    const { store } = this.engine;
+    const migration = await this.#find(name);
+    return listDifferences(
+      { store, partition: partitionOf(migration.id) },
+      migration,
+      await loadPlan(store, migration.id),
+      page,
+    );
   }
 
   async start(job: Job): Promise<Started> {

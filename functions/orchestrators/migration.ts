@@ -8,10 +8,10 @@ export const MIGRATION = 'migration';
 
 /** The activities that make up each operation, in order. */
 const STEPS: Record<Operation, string[]> = {
-  migrate: ['assess', 'prepare', 'split', 'copy', 'settle'],
-  verify: ['assess'],
-  repair: ['assess'],
-  replay: ['assess'],
+  migrate: ['assess', 'prepare', 'split', 'tune', 'copy', 'settle', 'indexes', 'verify', 'expiry'],
+  verify: ['assess', 'verify'],
+  repair: ['assess', 'repair'],
+  replay: ['assess', 'replay'],
 };
 
 interface MigrationInput extends RunRef {

@@ -43,6 +43,7 @@ function collect(value: string, earlier: string[] = []): string[] {
 export function withCommonOptions(command: Command): Command {
   return command
     .option('--state <dir>', 'where migrations are stored (default: $RANGEFERRY_STATE, or ~/.rangeferry)')
+    .option('--url <url>', 'drive a deployed app, with the key in $RANGEFERRY_API_KEY')
     .option('--json', 'print one JSON value; progress and logs go to stderr')
     .option('--from <uri>', "the source's connection string, in place of a secret; never stored")
     .option('--to <uri>', "the target's connection string, in place of a secret; never stored");

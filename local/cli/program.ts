@@ -1,5 +1,6 @@
-import { Argument, Command } from 'commander';
+import { Argument, Command, Option } from 'commander';
 import {
+  asNumber,
   type CommonOptions,
   type JobOptions,
   withCommonOptions,
@@ -8,6 +9,10 @@ import {
 } from './options.js';
 import { tell } from './terminal.js';
 import type { DemoName } from './commands/demo.js';
+import type { PlanOptions } from './commands/plan.js';
+import type { RejectsOptions } from './commands/rejects.js';
+import type { ServeOptions } from './commands/serve.js';
+import type { RepairOptions } from './commands/verify.js';
 
 const NAME = "a job's name, for its latest migration, or a migration's id";
 
@@ -38,6 +43,25 @@ export function createProgram(onExit: (code: number) => void): Command {
     .addArgument(new Argument('[database]', 'which kind').choices(['mongo', 'cassandra']).default('mongo'))
     .action(async (name: DemoName, options: CommonOptions) => {
       onExit(await (await import('./commands/demo.js')).demo(name, options));
+    });
+
+  withJobOptions(
+    command(
+      'plan',
+      'assess a job and estimate its time and cost; writes nothing',
+      `plan --from "$SOURCE" --to "$TARGET" --include 'shop.*' --out shop.yaml`,
+      'plan shop.yaml --vcores 24',
+    ),
+  )
+    .option('--out <file>', 'write a ready, commented job file')
+    .option(
+      '--vcores <count>',
+      "vCores of all the source's data-bearing servers, to size the application's RU/s",
+      asNumber,
+    )
+    .option('--replication-factor <count>', 'copies of the data in the source (default: 3)', asNumber)
+    .action(async (path: string | undefined, options: PlanOptions) => {
+      onExit(await (await import('./commands/plan.js')).plan(path, options));
     });
 
   withJobOptions(
@@ -75,11 +99,55 @@ export function createProgram(onExit: (code: number) => void): Command {
     },
   );
 
-  onMigration('rejects', 'list the records that the target would not take', 'rejects shop').action(
-    async (name: string, options: CommonOptions) => {
+  withJobOptions(
+    command(
+      'verify',
+      'compare the two sides, whoever made the copy',
+      'verify shop.yaml',
+      'verify shop.yaml --verify sample',
+    ),
+  ).action(async (path: string | undefined, options: JobOptions) => {
+    onExit(await (await import('./commands/verify.js')).verify(path, options));
+  });
+
+  onMigration(
+    'repair',
+    'rewrite what the last verification found missing or different',
+    'repair shop',
+    'repair shop --delete-extra',
+  )
+    .option('--delete-extra', 'also delete records that are only in the target')
+    .option('--force', 'go ahead although the application has been switched to the target')
+    .action(async (name: string, options: RepairOptions) => {
+      onExit(await (await import('./commands/verify.js')).repair(name, options));
+    });
+
+  const format = (): Option => new Option('--format <format>', 'export the list').choices(['jsonl', 'csv']);
+  onMigration(
+    'rejects',
+    'list the records that the target would not take',
+    'rejects shop --format csv > rejects.csv',
+    'rejects shop --replay',
+  )
+    .addOption(format())
+    .option('--replay', 'read them from the source again, and retry them')
+    .action(async (name: string, options: RejectsOptions) => {
       onExit(await (await import('./commands/rejects.js')).rejects(name, options));
-    },
-  );
+    });
+
+  onMigration('differences', 'list what the last verification found', 'differences shop --format jsonl')
+    .addOption(format())
+    .action(async (name: string, options: RejectsOptions) => {
+      onExit(await (await import('./commands/rejects.js')).differences(name, options));
+    });
+
+  withCommonOptions(
+    command('serve', 'run the HTTP API, the timer and the dashboard on 127.0.0.1', 'serve --port 7071'),
+  )
+    .option('--port <port>', 'the port to listen on', asNumber, 7071)
+    .action(async (options: ServeOptions) => {
+      onExit(await (await import('./commands/serve.js')).serve(options));
+    });
 
   return program;
 }

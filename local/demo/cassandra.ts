@@ -14,7 +14,8 @@ export async function setUp(own: Own): Promise<Stage> {
   return {
     arguments: ['--from', source.uri, '--to', simulator.uri, ...selection, '--throughput', '2000'],
     observed() {
-      const { ru, writes } = simulator.stats();
+      const { writeRu, readRu, writes } = simulator.stats();
+      const ru = writeRu + readRu;
       return `charged ${formatCount(ru)} RU, and throttled ${formatCount(writes.throttled)} of ${formatCount(writes.attempted)} writes`;
     },
   };

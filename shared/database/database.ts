@@ -1,4 +1,5 @@
 import type { DatasetSettings, Job } from '../job/schema.js';
+import type { Comparer } from './comparing.js';
 import type { Finding } from '../plan/finding.js';
 
 export type Side = 'source' | 'target';
@@ -142,6 +143,7 @@ export interface DatasetAccess<R extends RawRecord = RawRecord> {
   /** A key as a person would write it in a query. */
   describeKey(key: string): string;
   lookup(side: Side, keys: readonly string[]): Promise<Lookup<R>>;
+  comparer?(): Promise<Comparer<R>>;
 }
 
 /** Both servers of a job. Every failure of a server surfaces as a `Fault` or a `Refusal`, never as a driver's error. */

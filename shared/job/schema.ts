@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { windowSchema } from './timing.js';
 
 export const DEFAULT_MAX_REJECTS = 1000;
 export const DEFAULT_GIVE_UP_AFTER_SECONDS = 600;
@@ -81,6 +82,10 @@ const datasetSchema = z.strictObject({
 /** What a migration accepts anew when it is resumed. Everything else in a job is fixed once copying began. */
 const limitsShape = {
   budget: budgetSchema.optional(),
+  window: windowSchema.optional(),
+  notify: secretName
+    .optional()
+    .describe('The secret that holds a webhook URL, which is called when the migration ends.'),
   maxRejects: z.int().min(0).default(DEFAULT_MAX_REJECTS).describe('A run stops when it has rejected more.'),
   maxBatchSize: count.optional().describe('Most records in one write.'),
   maxLanes: count.max(1000).optional().describe('Most ranges worked on at once.'),

@@ -1,4 +1,5 @@
 import { redact } from '../secrets/redact.js';
+import { restoreTarget } from '../target/restore.js';
 import { isActive, type State, type StopReason } from './migration.js';
 import { DONE, type FinishInput, type Outcome } from './outcome.js';
 import type { Session } from './session.js';
@@ -8,8 +9,9 @@ const STATE_AFTER: Record<StopReason, State> = { pause: 'paused', cancel: 'cance
 /** Ends a run, however it went. */
 export async function finish(session: Session, { crashed }: FinishInput): Promise<Outcome> {
   const { migrations } = session.engine;
-  await session.close();
   if (!(await migrations.get(session.ref.id))) return DONE;
+  await restoreTarget(session);
+  await session.close();
   let ended = false;
   const { state, error } = await migrations.updateRun(session.ref, (migration) => {
     const { run } = migration;

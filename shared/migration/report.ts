@@ -4,12 +4,12 @@ import { ledgerOf, noTotals, type Totals } from '../copy/ledger.js';
 import type { Endpoints } from '../database/connect.js';
 import { fullName } from '../database/names.js';
 import type { Budget } from '../job/schema.js';
-import type { Estimate } from '../plan/estimate.js';
-import type { Finding } from '../plan/finding.js';
 import { loadPlan } from '../plan/plan.js';
+import { type PlanSections, planSections } from '../plan/report.js';
 import { loadPass, type Shelf, type Tally, tallyPass } from '../ranges/pass.js';
 import type { Store } from '../store/store.js';
 import { sum } from '../util/numbers.js';
+import { type VerificationSections, verificationSections } from '../verify/report.js';
 import {
   isActive,
   type Limiter,
@@ -37,14 +37,17 @@ export interface Progress extends PassProgress {
   limitedBy?: Limiter;
 }
 
-export interface DatasetReport {
+type Verified = VerificationSections['overall'];
+type DatasetVerified = NonNullable<VerificationSections['byDataset'][string]>;
+
+export interface DatasetReport extends DatasetVerified {
   from: string;
   to: string;
   totals: Totals;
   progress?: PassProgress;
 }
 
-export interface Report {
+export interface Report extends PlanSections, Verified {
   id: string;
   name: string;
   state: State;
@@ -61,10 +64,8 @@ export interface Report {
   error?: Migration['error'];
   endpoints?: Endpoints;
   budget?: Budget;
-  estimate?: Estimate;
   totals: Totals;
   progress?: Progress;
-  findings: Finding[];
   datasets: DatasetReport[];
 }
 
@@ -106,6 +107,7 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
     ledgerOf(shelf),
     openTallies(shelf, migration),
   ]);
+  const verified = await verificationSections(shelf, migration, plan);
   const owners = new Map<string, Tally[]>();
   const datasets = (plan?.datasets ?? []).map((dataset): DatasetReport => {
     const tally = tallies?.[dataset.id];
@@ -116,6 +118,7 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
       from: fullName(dataset.from),
       to: fullName(dataset.to),
       totals,
+      ...verified.byDataset[dataset.id],
       progress: tally && progressOf(tally),
     };
   });
@@ -138,7 +141,6 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
     error: migration.error,
     endpoints: plan?.endpoints,
     budget: migration.limits.budget,
-    estimate: plan?.estimate,
     totals,
     progress: tallies && {
       records: part('records'),
@@ -151,7 +153,8 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
       secondsLeft: secondsLeft(migration, owners, activity),
       limitedBy: activity.limiter,
     },
-    findings: plan?.findings ?? [],
+    ...verified.overall,
+    ...(await planSections(shelf, migration, plan, totals.ru)),
     datasets,
   };
 }

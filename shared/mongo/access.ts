@@ -2,6 +2,7 @@ import type { DatasetAccess } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Refusal } from '../errors.js';
 import { collectionExists } from './catalog.js';
+import { openComparer } from './comparer.js';
 import { describeKey } from './keys.js';
 import { lookUp } from './lookup.js';
 import { prepare } from './prepare.js';
@@ -37,6 +38,7 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
     },
     keyOf: ({ bytes }) => views.target.keys.keyOf(bytes),
     describeKey,
+    comparer: () => openComparer(route, views),
     lookup: (side, keys) => lookUp(views[side], keys),
   };
 }

@@ -4,7 +4,16 @@ import type { CommonOptions } from '../options.js';
 import { everyItem } from '../paging.js';
 import { print, printJson } from '../terminal.js';
 
-export function rejects(name: string, options: CommonOptions): Promise<number> {
+export interface RejectsOptions extends CommonOptions {
+  format?: 'jsonl' | 'csv';
+  replay?: boolean;
+}
+
+export function differences(name: string, options: RejectsOptions): Promise<number> {
+  return rejects(name, options);
+}
+
+export function rejects(name: string, options: RejectsOptions): Promise<number> {
   return withBackend(options, async ({ operations }) => {
     const all = [];
     for await (const reject of everyItem((after) => operations.rejects(name, { after, limit: 1000 })))
