@@ -1,6 +1,7 @@
 import { type ListedReject, listRejects } from './copy/ledger.js';
 import type { Engine } from './engine.js';
 import type { Budget, Job } from './job/schema.js';
+import { type ChartPoint, chartOf, type RangeMap, rangeMapOf } from './migration/charts.js';
 import { Control, type Launch, type Launcher } from './migration/control.js';
 import { isActive, type Migration, type Operation, type RunOptions } from './migration/migration.js';
 import { partitionOf } from './migration/migrations.js';
@@ -41,6 +42,10 @@ export interface Operations {
   differences(name: string, page: PageRequest): Promise<Paged<ListedDifference>>;
   report(name: string): Promise<Report>;
   list(page: PageRequest): Promise<Paged<Report>>;
+  /** The migration's speed over time, oldest first. */
+  samples(name: string): Promise<{ items: ChartPoint[] }>;
+  /** How far each range of the current pass has come. */
+  ranges(name: string): Promise<RangeMap>;
   pause(name: string): Promise<Report>;
   resume(name: string): Promise<Report>;
   cancel(name: string): Promise<Report>;
@@ -94,6 +99,14 @@ export class EngineOperations implements Operations {
     const migrations = await this.engine.migrations.list({ after, limit: limit + 1 });
     const items = await mapLimited(migrations.slice(0, limit), 8, (migration) => this.#reportOf(migration));
     return { items, next: migrations.length > limit ? items.at(-1)?.id : undefined };
+  }
+
+  async samples(name: string): Promise<{ items: ChartPoint[] }> {
+    return { items: chartOf(await this.#find(name)) };
+  }
+
+  async ranges(name: string): Promise<RangeMap> {
+    return rangeMapOf(this.engine.store, await this.#find(name));
   }
 
   async pause(name: string): Promise<Report> {

@@ -4,12 +4,15 @@ import { Refusal } from '../errors.js';
 import { type Budget, type Job, limitsSchema } from '../job/schema.js';
 import { bindingPlan } from '../plan/plan.js';
 import {
+  type AutomaticPause,
   isActive,
+  isCurrent,
   isFinished,
   type Migration,
   type Operation,
   type Run,
   type RunOptions,
+  type RunRef,
   type StopReason,
 } from './migration.js';
 import type { Migrations } from './migrations.js';
@@ -22,6 +25,8 @@ export interface Launcher {
   isAlive(migration: Migration): Promise<boolean>;
   /** Starts the orchestration of the migration's run, and does not wait for it. */
   launch(migration: Migration): Promise<void>;
+  /** Whether this host could take the job over without a person's help. Default: yes. */
+  canAdopt?(job: Job): boolean;
 }
 
 export interface Launch {
@@ -142,19 +147,43 @@ export class Control {
   async stop(migration: Migration, reason: Exclude<StopReason, 'fail'>): Promise<Launch> {
     const { id, state } = migration;
     const reached = reason === 'pause' ? 'paused' : 'cancelled';
+    if (state === 'paused' && reason === 'pause' && migration.run.pausedBy) {
+      const held = await this.migrations.update(id, (current) => void delete current.run.pausedBy);
+      return this.stop(held, reason);
+    }
     if (state === reached) return { migration, launched: false };
     if (isFinished(state) || (state === 'failed' && reason === 'pause')) {
       throw new Refusal(`${id} is ${state}, so there is nothing to ${reason}.`, 'conflict');
     }
     if (!isActive(state) || !(await this.launcher.isAlive(migration))) {
-      return this.#relaunch(migration, this.launcher, migration.run, {}, reason);
+      return this.#relaunch(migration, this.launcher, migration.run, {}, (run) => {
+        run.stop = reason;
+      });
     }
     const stopping = await this.migrations.update(id, (current) => {
       if (!isActive(current.state) || current.run.stop === 'cancel') return false;
       current.run.stop = reason;
+      delete current.run.pausedBy;
       return undefined;
     });
     return isActive(stopping.state) ? { migration: stopping, launched: false } : this.stop(stopping, reason);
+  }
+
+  /** Gives a run whose orchestration died a successor, which goes on with the work, or with stopping. */
+  revive(migration: Migration): Promise<Launch> {
+    return this.#relaunch(migration, this.launcher, migration.run, {}, (run, current) => {
+      if (!isActive(current.state)) return false;
+      run.stop = current.run.stop;
+      run.pausedBy = current.run.pausedBy;
+      return undefined;
+    });
+  }
+
+  /** Ends an automatic pause, unless a person has made it theirs meanwhile. */
+  wake(migration: Migration): Promise<Launch> {
+    return this.#relaunch(migration, this.launcher, migration.run, {}, (_run, current) =>
+      current.state === 'paused' && current.run.pausedBy ? undefined : false,
+    );
   }
 
   /** Takes effect within seconds. The lanes are dealt out anew, as their number follows the budget. */
@@ -181,14 +210,19 @@ export class Control {
     host: Pick<Launcher, 'host' | 'attended'>,
     task: Task,
     edited: Partial<Pick<Migration, 'jobKey' | 'limits'>> = {},
-    stop?: StopReason,
+    adjust?: (run: Run, current: Migration) => void | false,
   ): Promise<Launch> {
-    const run = { ...newRun(host, task, seen.run.number + 1), stop };
+    const run = newRun(host, task, seen.run.number + 1);
+    await this.migrations.openRun({ id: seen.id, run });
     const migration = await this.migrations.update(seen.id, (current) => {
       if (current.run.token !== seen.run.token) return false;
+      // A run that was taken for dead may just have ended in the ordinary way.
+      if (isFinished(current.state) && !isFinished(seen.state)) return false;
+      if (adjust?.(run, current) === false) return false;
+      const error = run.stop === 'fail' ? current.error : undefined;
       const lastSign = current.samples.at(-1)?.[0] ?? 0;
       if (isActive(current.state)) current.activeMs += Math.max(0, lastSign - current.run.startedAt);
-      Object.assign(current, edited, { run, state: 'pending', error: undefined, endedAt: undefined });
+      Object.assign(current, edited, { run, state: 'pending', error, endedAt: undefined });
       return undefined;
     });
     return { migration, launched: migration.run.token === run.token };
@@ -205,6 +239,16 @@ export class Control {
       'conflict',
     );
   }
+}
+
+/** Asks a run to pause, unless it is stopping already. */
+export function suspend(migrations: Migrations, ref: RunRef, by: AutomaticPause): Promise<Migration> {
+  return migrations.updateRun(ref, (current) => {
+    if (!isCurrent(current, ref)) return false;
+    current.run.stop = 'pause';
+    current.run.pausedBy = by;
+    return undefined;
+  });
 }
 
 /** The fields that differ and may not. */

@@ -19,6 +19,9 @@ export type Operation = 'migrate' | 'verify' | 'repair' | 'replay';
 /** Why a run is winding down. */
 export type StopReason = 'pause' | 'cancel' | 'fail';
 
+/** A pause that no person asked for. The timer ends it as soon as the job's window allows. */
+export type AutomaticPause = 'window' | 'shutdown';
+
 /** What holds a run back. */
 export type Limiter =
   'provisioned' | 'budget' | 'throttled' | 'hot-partition' | 'record-cap' | 'source' | 'target' | 'retrying';
@@ -59,6 +62,12 @@ export interface Run {
   /** That process is a command in someone's terminal: it sits out a pause, and goes on when resumed. */
   attended?: boolean;
   stop?: StopReason;
+  /** Absent when a person asked for the pause. */
+  pausedBy?: AutomaticPause;
+  /** The host would not start its orchestration, so there is none to wait for. */
+  launchFailed?: boolean;
+  /** The call to the job's webhook: when it began, or that it is settled. */
+  notice?: number | 'sent' | 'failed';
   /** Raised to call all lanes in, so that they are dealt out anew. */
   round: number;
   rejected: number;
@@ -101,7 +110,7 @@ export function refOf({ id, run }: Migration): RunRef {
   return { id, token: run.token, operation: run.operation };
 }
 
-export function instanceIdOf({ id, run }: Migration): string {
+export function instanceIdOf({ id, run }: Pick<Migration, 'id' | 'run'>): string {
   return `${id}_${run.token}`;
 }
 

@@ -3,14 +3,23 @@ import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import type { Store } from '../store/store.js';
 import { deleteAll, scan, update } from '../store/update.js';
-import type { Migration, RunRef } from './migration.js';
+import { instanceIdOf, type Migration, type RunRef } from './migration.js';
 
 const HEADS = 'migrations';
-const ID_OR_NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,79}$/;
+const OPEN_RUNS = 'open-runs';
+export const ID_OR_NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,79}$/;
 
 /** The partition with all that belongs to one migration but its head: job, plan, ranges, rejects. */
 export function partitionOf(id: string): string {
   return `m:${id}`;
+}
+
+/** A run that may still need the timer, which thus never reads the heads of finished migrations. */
+export interface OpenRun {
+  key: string;
+  id: string;
+  token: string;
+  startedAt: number;
 }
 
 /** The stored migrations and their jobs. */
@@ -43,8 +52,24 @@ export class Migrations {
     return (await this.store.list<Migration>(HEADS, options)).map((entry) => entry.value);
   }
 
+  /** Comes before the run is put into the head, so that no crash leaves a run that the timer does not know. */
+  async openRun({ id, run }: Pick<Migration, 'id' | 'run'>): Promise<void> {
+    const key = instanceIdOf({ id, run });
+    const value: OpenRun = { key, id, token: run.token, startedAt: run.startedAt };
+    await this.store.put(OPEN_RUNS, [{ key, value }]);
+  }
+
+  async openRuns(): Promise<OpenRun[]> {
+    return (await this.store.list<OpenRun>(OPEN_RUNS)).map((entry) => entry.value);
+  }
+
+  closeRun({ key }: OpenRun): Promise<void> {
+    return this.store.delete(OPEN_RUNS, [key]);
+  }
+
   /** False when the id is taken. */
   async create(migration: Migration): Promise<boolean> {
+    await this.openRun(migration);
     return (await this.store.create(HEADS, migration.id, migration)) !== undefined;
   }
 
