@@ -1,9 +1,12 @@
 import { useServices } from '../functions/services.js';
 import { Engine, type EngineOptions } from '../shared/engine.js';
 import { messageOf } from '../shared/errors.js';
-import type { Launcher } from '../shared/migration/control.js';
-import { instanceIdOf, isActive, type Migration, refOf } from '../shared/migration/migration.js';
+import type { Job } from '../shared/job/schema.js';
+import { type Launcher, suspend } from '../shared/migration/control.js';
+import { instanceIdOf, isActive, type Migration, refOf, type RunRef } from '../shared/migration/migration.js';
 import { EngineOperations, type Operations } from '../shared/operations.js';
+import { keepWindow } from '../shared/schedule/window.js';
+import { FLAG_SECRETS } from './cli/flag-secrets.js';
 import type { Host, HostOptions } from './host/host.js';
 import { Presence } from './presence.js';
 
@@ -24,8 +27,10 @@ export class LocalApp implements Launcher {
   readonly attended: boolean;
   readonly #presence: Presence;
   /** By run token. Each settles when its orchestration has ended. */
-  readonly #runs = new Map<string, Promise<void>>();
+  readonly #runs = new Map<string, { ref: RunRef; ended: Promise<void> }>();
   readonly #ended = new Set<string>();
+  /** Ids of the migrations that `attend` has found to be this process's. */
+  readonly #attending = new Set<string>();
   #functions: Promise<Host> | undefined;
 
   private constructor(private readonly options: LocalAppOptions) {
@@ -69,22 +74,38 @@ export class LocalApp implements Launcher {
         this.#ended.add(token);
         this.#runs.delete(token);
       });
-    this.#runs.set(token, running);
+    this.#runs.set(token, { ref: refOf(migration), ended: running });
     return Promise.resolve();
   }
 
-  /** Takes up a run that another process has handed to this one, and says whether the migration is this one's. */
+  canAdopt({ source, target }: Job): boolean {
+    return source.secret !== FLAG_SECRETS.from && target.secret !== FLAG_SECRETS.to;
+  }
+
+  /** Takes up a run that another process has handed to this one, keeps its window, and says whether the migration is this one's. */
   async attend(id: string): Promise<boolean> {
     const migration = await this.engine.migrations.find(id);
     if (migration.run.host !== this.host) return false;
+    this.#attending.add(id);
     if (migration.state === 'pending') await this.launch(migration);
+    await keepWindow(this.engine, this, migration, Date.now());
     if (migration.run.stop !== undefined && isActive(migration.state)) await this.engine.notice();
     return true;
   }
 
   /** Resolves when the orchestrations that are running here now have ended. */
   async idle(): Promise<void> {
-    await Promise.all(this.#runs.values());
+    await Promise.all([...this.#runs.values()].map(({ ended }) => ended));
+  }
+
+  /** Pauses all that runs here at a checkpoint, for the timer of the next process to take up. */
+  async handOver(): Promise<void> {
+    const host = await this.functions();
+    await host.stopTriggers();
+    for (const { ref } of [...this.#runs.values()]) await suspend(this.engine.migrations, ref, 'shutdown');
+    await this.engine.notice();
+    host.skipTimers();
+    await this.idle();
   }
 
   get busy(): boolean {
@@ -92,6 +113,17 @@ export class LocalApp implements Launcher {
   }
 
   async close(): Promise<void> {
+    for (const { ref, ended } of [...this.#runs.values()]) {
+      // A run that has ended may still be calling its webhook.
+      const migration = await this.engine.migrations.get(ref.id);
+      if (migration && !isActive(migration.state)) await ended;
+    }
+    for (const id of this.#attending) {
+      // Leaving a terminal that waits for its window is a person's pause.
+      const migration = await this.engine.migrations.get(id);
+      if (migration?.run.host === this.host && migration.state === 'paused' && migration.run.pausedBy)
+        await this.operations.pause(id);
+    }
     await (await this.#functions)?.close();
     await this.engine.close();
     await this.#presence.withdraw();

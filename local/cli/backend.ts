@@ -1,6 +1,7 @@
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { entraToken, openSecrets } from '../../shared/azure/services.js';
+import { Refusal } from '../../shared/errors.js';
 import type { Operations } from '../../shared/operations.js';
 import { openSqliteStore } from '../../shared/store/sqlite-store.js';
 import { LocalApp, type LocalAppOptions } from '../local-app.js';
@@ -25,6 +26,16 @@ export async function withBackend<T>(
   use: (backend: Backend) => Promise<T>,
   more: Partial<LocalAppOptions> = {},
 ): Promise<T> {
+  if (options.url !== undefined) {
+    if (options.from !== undefined || options.to !== undefined) {
+      throw new Refusal(
+        '--from and --to cannot go with --url: an app takes secrets from its own vault. ' +
+          'Put the connection strings there, and name them in a job file.',
+      );
+    }
+    const { RemoteOperations } = await import('../remote-operations.js');
+    return use({ operations: new RemoteOperations(options.url, process.env) });
+  }
   const secrets = withFlagSecrets(await openSecrets(process.env), options);
   const store = openSqliteStore(stateFolder(options));
   const app = await LocalApp.open({

@@ -43,6 +43,8 @@ export interface Host {
   skipTimers(): void;
   /** Serves the HTTP triggers under `${url}/api/`. */
   listen(options: ListenOptions): Promise<{ url: string }>;
+  /** Takes no more requests and ticks, and waits for those under way. Orchestrations go on. */
+  stopTriggers(): Promise<void>;
   /** Starts nothing more, waits for running functions, and leaves nothing that keeps the process alive. */
   close(): Promise<void>;
 }
@@ -54,8 +56,10 @@ export async function startHost(options: HostOptions): Promise<Host> {
 class LocalHost implements Host {
   readonly #hub: TaskHub;
   readonly #running = new Set<Promise<unknown>>();
+  readonly #triggered = new Set<Promise<unknown>>();
   readonly #servers: LoopbackServer[] = [];
   #stopSchedules: (() => void) | undefined;
+  #stoppedTriggers = false;
   #rpc: Promise<DurableRpc> | undefined;
   #closing: Promise<void> | undefined;
 
@@ -113,6 +117,14 @@ class LocalHost implements Host {
     });
   }
 
+  async stopTriggers(): Promise<void> {
+    this.#stoppedTriggers = true;
+    this.#stopSchedules?.();
+    await Promise.allSettled(this.#triggered);
+    await nextTurn();
+    await Promise.allSettled(this.#servers.splice(0).map((server) => server.close()));
+  }
+
   close(): Promise<void> {
     this.#closing ??= this.#shutDown();
     return this.#closing;
@@ -131,12 +143,15 @@ class LocalHost implements Host {
   }
 
   async #trigger(fn: AppFunction, data: TypedData): Promise<TypedData> {
-    return this.#track(() =>
+    if (this.#stoppedTriggers) throw new Error('The host is stopping.');
+    const triggered = this.#track(() =>
       this.#invoke(fn, data).catch((error: unknown) => {
         this.#logFailure(fn.name, `Function '${fn.name}' failed: ${messageOf(error)}`);
         throw error;
       }),
     );
+    this.#triggered.add(triggered);
+    return triggered.finally(() => this.#triggered.delete(triggered));
   }
 
   #invoke(fn: AppFunction, data: TypedData): Promise<TypedData> {
