@@ -1,4 +1,5 @@
 import { Refusal } from '../../shared/errors.js';
+import { cleanSecret } from '../../shared/secrets/secret-text.js';
 import type { Secrets } from '../../shared/secrets/secrets.js';
 import type { CommonOptions } from './options.js';
 
@@ -10,8 +11,8 @@ export function withFlagSecrets(secrets: Secrets, options: CommonOptions): Secre
     get(name) {
       const flag = name === FLAG_SECRETS.from ? 'from' : name === FLAG_SECRETS.to ? 'to' : undefined;
       if (flag === undefined) return secrets.get(name);
-      const given = options[flag]?.trim();
-      if (given !== undefined) return Promise.resolve(given);
+      const given = options[flag];
+      if (given !== undefined) return Promise.resolve(cleanSecret(given));
       return Promise.reject(
         new Refusal(
           `This migration began with --${flag}, which is never stored. Give --from and --to again.`,

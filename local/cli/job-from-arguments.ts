@@ -1,8 +1,14 @@
 import { createHash } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import { endpointsOf } from '../../shared/database/connect.js';
 import { Refusal } from '../../shared/errors.js';
-import { parseJob } from '../../shared/job/parse-job.js';
+import { jsonTree } from '../../shared/job/json-tree.js';
+import { type LineOf, parseJob, parseJobAt } from '../../shared/job/parse-job.js';
 import type { Job } from '../../shared/job/schema.js';
+import type { Path } from '../../shared/job/shape.js';
+import { dataOf } from '../../shared/job/tree-values.js';
+import { Unreadable } from '../../shared/job/tree.js';
+import { cleanSecret } from '../../shared/secrets/secret-text.js';
 import { FLAG_SECRETS } from './flag-secrets.js';
 import type { JobOptions } from './options.js';
 
@@ -16,11 +22,16 @@ function isFields(value: unknown): value is Fields {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
+function valueAt(value: unknown, path: Path): unknown {
+  return path.reduce((inner, step) => (inner as Fields | undefined)?.[String(step)], value);
+}
+
 function parseFilter(text: string | undefined): unknown {
   try {
-    return text === undefined ? undefined : JSON.parse(text);
-  } catch {
-    throw new Refusal(`--filter: it is not JSON. Write it like this: --filter '{"status": "open"}'`);
+    return text === undefined ? undefined : dataOf(jsonTree(text));
+  } catch (error) {
+    if (!(error instanceof Unreadable)) throw error;
+    throw new Refusal(`--filter: ${error.message}. Write it like this: --filter '{"status": "open"}'`);
   }
 }
 
@@ -30,7 +41,7 @@ async function nameOf(
   to: string,
   { include = [], exclude, into }: JobOptions,
 ): Promise<string> {
-  const { source, target } = await endpointsOf(from.trim(), to.trim());
+  const { source, target } = await endpointsOf(cleanSecret(from), cleanSecret(to));
   const word = (text: string): string =>
     text
       .replace(/[^A-Za-z0-9]+/g, '-')
@@ -44,7 +55,10 @@ async function nameOf(
     .join('-');
 }
 
-async function baseOf(path: string | undefined, options: JobOptions): Promise<unknown> {
+async function baseOf(
+  path: string | undefined,
+  options: JobOptions,
+): Promise<{ fields: Fields; lineOf?: LineOf }> {
   const { from, to, include, name } = options;
   if (path !== undefined) {
     if (include)
@@ -61,16 +75,13 @@ async function baseOf(path: string | undefined, options: JobOptions): Promise<un
       `${missing.map(([flag]) => flag).join(' and ')} missing. Give a job file, or --from URI --to URI --include 'shop.*'.`,
     );
   }
-  return {
-    name: name ?? (await nameOf(from, to, options)),
-    datasets: include.map((pattern) => ({ from: pattern })),
-  };
+  const datasets = include.map((pattern) => ({ from: pattern }));
+  return { fields: { name: name ?? (await nameOf(from, to, options)), datasets } };
 }
 
 /** A job from a file or from flags. Flags go before the file, and those about datasets apply to each of them. */
 export async function jobFromArguments(path: string | undefined, options: JobOptions): Promise<Job> {
-  const base = await baseOf(path, options);
-  if (!isFields(base)) return parseJob(base);
+  const { fields: base, lineOf } = await baseOf(path, options);
   const { name, shardKey, throughput, splitBy, verify, onConflict, databaseThroughput } = options;
   const { maxRejects, maxLanes, maxBatchSize } = options;
   const preserve = options.preserve === false ? false : undefined;
@@ -87,7 +98,7 @@ export async function jobFromArguments(path: string | undefined, options: JobOpt
     options[flag] === undefined ? fields : { ...(isFields(fields) && fields), secret: FLAG_SECRETS[flag] };
   const added = (list: unknown, more: string[] | undefined): unknown =>
     more && [...(Array.isArray(list) ? (list as unknown[]) : []), ...more];
-  return parseJob({
+  const merged = {
     ...base,
     ...given({ name, verify, onConflict, databaseThroughput, maxRejects, maxLanes, maxBatchSize }),
     ...given({
@@ -100,5 +111,9 @@ export async function jobFromArguments(path: string | undefined, options: JobOpt
       exclude: added(base.exclude, options.exclude),
       accept: added(base.accept, options.accept),
     }),
-  });
+  };
+  if (!lineOf) return parseJob(merged);
+  const isFromFile = (field: Path): boolean =>
+    isDeepStrictEqual(valueAt(merged, field), valueAt(base, field));
+  return parseJobAt(merged, (field) => (isFromFile(field) ? lineOf(field) : undefined));
 }

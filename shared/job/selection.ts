@@ -1,33 +1,26 @@
 import type { DatasetName, Selected } from '../database/database.js';
 import { fullName, parseName } from '../database/names.js';
 import { Refusal } from '../errors.js';
+import { captures, patternFor, piecesOf } from './pattern.js';
 import type { DatasetSettings, Job } from './schema.js';
 
-/** What each `*` stood for, or undefined when the text does not match. Each takes as little as it can. */
-function captures(pattern: string, text: string): string[] | undefined {
-  const [head = '', ...pieces] = pattern.split('*');
-  if (pieces.length === 0) return pattern === text ? [] : undefined;
-  if (!text.startsWith(head)) return undefined;
-  const found: string[] = [];
-  let at = head.length;
-  for (const [index, piece] of pieces.entries()) {
-    const start = index === pieces.length - 1 ? text.length - piece.length : text.indexOf(piece, at);
-    if (start < at || !text.startsWith(piece, start)) return undefined;
-    found.push(text.slice(at, start));
-    at = start + piece.length;
-  }
-  return found;
+function isExact(pattern: string): boolean {
+  return piecesOf(pattern).length === 1;
 }
 
-function matches(pattern: string, dataset: DatasetName): boolean {
-  const { database, name } = parseName(pattern);
-  return captures(database, dataset.database) !== undefined && captures(name, dataset.name) !== undefined;
+/** Of names that differ only in how an accent is encoded, an exact pattern means the one that is written like it. */
+function matching(pattern: string, available: DatasetName[]): DatasetName[] {
+  const parts = parseName(pattern);
+  const [database, name] = [piecesOf(parts.database), piecesOf(parts.name)];
+  const alike = available.filter((each) => captures(database, each.database) && captures(name, each.name));
+  const same = alike.filter((each) => each.database === database[0] && each.name === name[0]);
+  return isExact(pattern) && same.length > 0 ? same : alike;
 }
 
 /** A lone `*` keeps the whole name; among other text it stands for what the same `*` matched in `from`. */
 function rename(from: string, to: string, text: string): string {
-  const found = to === '*' ? [] : (captures(from, text) ?? []);
-  return to.replaceAll('*', () => found.shift() ?? text);
+  const found = to === '*' ? [] : (captures(piecesOf(from), text) ?? []);
+  return piecesOf(to).reduce((name, piece) => name + (found.shift() ?? text) + piece);
 }
 
 function targetOf(settings: DatasetSettings, source: DatasetName): DatasetName {
@@ -41,7 +34,7 @@ function targetOf(settings: DatasetSettings, source: DatasetName): DatasetName {
 }
 
 export function wantsDatabase(job: Job, database: string): boolean {
-  return job.datasets.some((settings) => captures(parseName(settings.from).database, database) !== undefined);
+  return job.datasets.some((settings) => captures(piecesOf(parseName(settings.from).database), database));
 }
 
 function nothingMatches(
@@ -52,7 +45,7 @@ function nothingMatches(
 ): Refusal {
   const field = `datasets[${index}].from`;
   if (excluded) return new Refusal(`${field}: all that "${pattern}" matches is excluded. Narrow "exclude".`);
-  const names = available.map(fullName).sort();
+  const names = available.map(fullName).sort().map(patternFor);
   const hint =
     names.length === 0
       ? "Check the name (capitals count) and that the source's user may list and read it."
@@ -62,15 +55,17 @@ function nothingMatches(
 
 /** An entry that names a dataset exactly goes before any wildcard, and an earlier wildcard before a later one. */
 export function select(job: Job, available: DatasetName[]): Selected[] {
-  const exact = new Set(job.datasets.map(({ from }) => from).filter((from) => !from.includes('*')));
-  const taken = new Set(exact);
   const sorted = available.toSorted((a, b) => (fullName(a) < fullName(b) ? -1 : 1));
+  const matchingAny = (patterns: string[]): Set<DatasetName> =>
+    new Set(patterns.flatMap((pattern) => matching(pattern, sorted)));
+  const excluded = matchingAny(job.exclude);
+  const taken = matchingAny(job.datasets.map(({ from }) => from).filter(isExact));
   const selected = job.datasets.flatMap((settings, index) => {
-    const matched = sorted.filter((dataset) => matches(settings.from, dataset));
-    const kept = matched.filter((dataset) => !job.exclude.some((pattern) => matches(pattern, dataset)));
+    const matched = matching(settings.from, sorted);
+    const kept = matched.filter((dataset) => !excluded.has(dataset));
     if (kept.length === 0) throw nothingMatches(index, settings.from, available, matched.length > 0);
-    const own = exact.has(settings.from) ? kept : kept.filter((dataset) => !taken.has(fullName(dataset)));
-    for (const dataset of own) taken.add(fullName(dataset));
+    const own = isExact(settings.from) ? kept : kept.filter((dataset) => !taken.has(dataset));
+    for (const dataset of own) taken.add(dataset);
     return own.map((from) => ({ from, to: targetOf(settings, from), settings }));
   });
   refuseClashes(selected);
