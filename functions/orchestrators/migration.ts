@@ -29,8 +29,8 @@ function* fanOut(
   number: number,
 ): Steps<string | undefined> {
   const { activity, pass, lanes, round } = work;
-  const tasks = Array.from({ length: lanes }, (_, lane) => {
-    const input: LaneInput = { ...ref, activity, pass, lanes, round, lane, memo: {} };
+  const tasks = lanes.map((memo, lane) => {
+    const input: LaneInput = { ...ref, activity, pass, round, memo };
     return df.callSubOrchestrator(LANE, input, `${df.instanceId}_${number}_${lane}`);
   });
   const results = (yield df.Task.all(tasks)) as LaneResult[];

@@ -25,6 +25,8 @@ export interface Grant {
   /** By rate; `Infinity` where nothing caps it. */
   shares: Record<string, number>;
   renewInMs: number;
+  /** False when the worker's stored claims will do for now, and the migration need not be written. */
+  changed: boolean;
   /** The others will hand the shares out again after this. */
   expiresAt: number;
 }
@@ -93,17 +95,20 @@ export function renew(migration: Migration, workerId: string, wish: Wish | undef
   const { run } = migration;
   const others = liveWorkers(migration, now).filter(([id]) => id !== workerId);
   const claimsOn = (rate: string): Claim[] => others.flatMap(([, worker]) => worker.claims[rate] ?? []);
+  const stored = run.workers[workerId];
   run.workers = Object.fromEntries(others);
-  // All workers write one entry, so many of them take turns more slowly.
-  const intervalMs = Math.max(2000, others.length * 100);
-  const grant: Grant = { shares: {}, renewInMs: intervalMs, expiresAt: now + 2 * intervalMs + 2000 };
+  // The more workers there are, the less it matters that one of them died, and the more that all write one entry.
+  const lifetimeMs = Math.max(6000, others.length * 1000 + 4000);
+  const renewInMs = others.length === 0 ? 2000 : 2500;
+  const grant: Grant = { shares: {}, renewInMs, changed: true, expiresAt: now + lifetimeMs };
   if (!wish) return grant;
 
   const { rates, owners, ...figures } = wish;
   for (const [owner, { provisioned, fresh, saturated }] of Object.entries(owners)) {
     const capacity = (run.capacities[owner] ??= { provisioned });
     if (fresh) capacity.provisioned = provisioned;
-    if (capacity.provisioned === undefined && saturated) {
+    // While only a part of what was found is being used, what gets through says nothing of the whole.
+    if (saturated && ownerCeiling(capacity, migration.limits.budget, now) === Infinity) {
       const used =
         sum(claimsOn(ownerRate(owner)), (claim) => claim.used) + (rates[ownerRate(owner)]?.used ?? 0);
       if (used > 0) capacity.found = { ruPerSecond: Math.round(used), at: now };
@@ -121,7 +126,20 @@ export function renew(migration: Migration, workerId: string, wish: Wish | undef
       ceiling === Infinity ? { share: Infinity, short: false } : nextShare(ceiling, demand, claimsOn(rate));
     grant.shares[rate] = share;
     claims[rate] = { share: share === Infinity ? 0 : share, demand, used: Math.round(used) };
-    if (short) grant.renewInMs = intervalMs / 2;
+    if (short) grant.renewInMs = renewInMs / 2;
+  }
+  const tolerance = Math.min(0.1, others.length / 100);
+  const willDo = (rate: string): boolean => {
+    const [held, due] = [stored?.claims[rate]?.share ?? NaN, claims[rate]?.share ?? NaN];
+    return Math.abs(due - held) <= due * tolerance;
+  };
+  if (stored && others.length > 0 && stored.expiresAt - now > lifetimeMs / 2) {
+    if (Object.keys({ ...stored.claims, ...claims }).every(willDo)) {
+      run.workers[workerId] = stored;
+      for (const [rate, { share }] of Object.entries(stored.claims))
+        if (share > 0) grant.shares[rate] = share;
+      return { ...grant, changed: false, expiresAt: stored.expiresAt };
+    }
   }
   run.workers[workerId] = { ...figures, claims, expiresAt: grant.expiresAt };
   addSample(migration, now);

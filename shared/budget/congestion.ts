@@ -38,7 +38,7 @@ export class Congestion {
   /** `limiting`: the limit held work back. One that is not reached has not been tried, and must not grow. */
   accepted(ru: number, now: number, limiting: boolean): void {
     this.#accepted.add(ru, now);
-    const ms = Math.min(now - this.#grownAt, 250);
+    const ms = Math.min(now - Math.max(this.#grownAt, this.#cutAt), this.#searching ? 250 : 5000);
     this.#grownAt = now;
     if (!limiting) return;
     if (this.#searching) {
@@ -63,11 +63,14 @@ export class Congestion {
     const measured = this.#searching
       ? lastSecond * 0.6
       : Math.min(lastSecond, this.#sinceEarlierThrottle(now));
-    const before = Math.min(this.limit, rate, 2 * lastSecond || SMALLEST_RU_PER_SECOND);
-    const least = Math.max(20, this.#searching ? 0 : Math.max(lastSecond, before / 2) / 2);
+    const sending = Math.min(this.limit, rate);
+    const before = Number.isFinite(sending) ? sending : 2 * lastSecond || SMALLEST_RU_PER_SECOND;
+    // A second of dear records holds too few of them to measure by.
+    const fewest = Math.min(before, Math.max(20, ru / 5));
+    const least = this.#searching ? fewest : Math.max(fewest, lastSecond / 2, before / 4);
     this.limit = Math.max(least, Math.min(before, measured) * BELOW_MEASURED);
-    // A guess may be well below the truth, so growth starts brisk after it.
-    this.#calmMs = this.#searching ? 5000 : 0;
+    // A guess, or a deep cut, may be well below the truth, so growth starts brisk after it.
+    this.#calmMs = this.#searching || this.limit < 0.7 * lastSecond ? 5000 : 0;
     this.#searching = false;
     this.#cutAt = now;
     this.#throttles = this.#throttles.filter(({ at }) => now - at < 4000);

@@ -27,6 +27,7 @@ interface Owner {
   pacer: Pacer;
   provisioned: number | undefined;
   checkedAt: number;
+  /** `provisioned` is news to the stored head. */
   fresh: boolean;
   granted: boolean;
 }
@@ -42,6 +43,7 @@ export class Crew {
   #expiresAt = 0;
   #rejected = 0;
   #timer: NodeJS.Timeout | undefined;
+  #expiry: NodeJS.Timeout | undefined;
   #renewing: Promise<void> = Promise.resolve();
   #queued: Promise<void> | undefined;
 
@@ -115,16 +117,24 @@ export class Crew {
       const head = await this.engine.migrations.updateRun(this.ref, (migration) => {
         grant = renew(migration, this.engine.workerId, wish, Date.now());
         addRejects(migration, rejected);
+        return grant.changed || rejected > 0 ? undefined : false;
       });
       this.#rejected -= rejected;
+      for (const [name, owner] of this.#owners) {
+        if (grant?.changed && wish?.owners[name]?.provisioned === owner.provisioned) owner.fresh = false;
+      }
       this.#head = wish && head;
       this.#apply(head.run.token === this.ref.token ? grant : undefined);
       for (const member of this.#members) member.onRenewal(head);
-      if (wish) this.#renewIn(this.#members.size === 0 ? LINGER_MS : (grant?.renewInMs ?? 1000));
     } catch {
-      if (Date.now() > this.#expiresAt) this.#apply(undefined);
-      if (wish) this.#renewIn(1000);
+      grant = undefined;
     }
+    // A lane may have joined while the store was being asked, just as its owner's share was handed back.
+    const overlooked = [...this.#members].some(
+      ({ throughput: { owner } }) => this.#owners.has(owner) && !wish?.rates[ownerRate(owner)],
+    );
+    if (this.#members.size > 0) this.#renewIn(overlooked ? 20 : (grant?.renewInMs ?? 1000));
+    else if (wish) this.#renewIn(LINGER_MS);
   }
 
   #renewIn(ms: number): void {
@@ -147,7 +157,6 @@ export class Crew {
       rates[ownerRate(name)] = claimOf(owner.pacer.allowance);
       if (!member.throughput.metered) continue;
       owners[name] = { provisioned: owner.provisioned, fresh: owner.fresh, saturated: owner.pacer.saturated };
-      owner.fresh = false;
       void this.#checkThroughput(owner, member);
     }
     const throttlesPerSecond = sum(pacers, (pacer) => pacer.throttles.perSecond(2000, performance.now()));
@@ -181,6 +190,8 @@ export class Crew {
       return share !== undefined;
     };
     this.#expiresAt = grant?.expiresAt ?? 0;
+    clearTimeout(this.#expiry);
+    if (grant) this.#expiry = setTimeout(() => this.#apply(undefined), grant.expiresAt - Date.now()).unref();
     give(this.#job, JOB_RATE);
     give(this.records, RECORD_RATE);
     for (const [name, owner] of this.#owners) owner.granted = give(owner.pacer.allowance, ownerRate(name));

@@ -41,13 +41,13 @@ export class Pacer {
   /** Whether what gets through now is what the target can take. */
   get saturated(): boolean {
     const now = performance.now();
-    return now - this.#throttledAt < 2000 && now - this.#searchEndedAt > 3000;
+    return now - this.#throttledAt < 3000 && now - this.#searchEndedAt > 2000;
   }
 
   /** Small enough to keep the load even, large enough that round trips do not dominate. */
   batchRu(hot?: Flow): number {
     const rate = Math.min(this.rate, hot?.bucket.rate ?? Infinity);
-    return clamp(40, rate * 0.04, rate * 0.1);
+    return clamp(20, rate * 0.04, rate * 0.1);
   }
 
   /** Waits until `ru` may be spent. Throttles of a request with a `hot` flow slow only that flow. */

@@ -2,7 +2,7 @@ import { Flow } from '../budget/flow.js';
 
 /** A key is hot once it has filled this much of each page for this long. */
 const HOT_SHARE = 0.3;
-const HOT_AFTER_MS = 1000;
+const HOT_AFTER_MS = 500;
 
 /** Records that are paced together. */
 export interface Group<R> {

@@ -10,6 +10,8 @@ export interface Memo {
   /** Lanes: the queue being worked on, and the key up to which its ranges are known to be done. */
   queue?: number;
   after?: string;
+  /** Lanes: the position in that queue of the range dealt to it. */
+  dealt?: number;
 }
 
 export interface StepInput extends RunRef {
@@ -20,13 +22,12 @@ export interface StepInput extends RunRef {
 export interface FanOut {
   activity: string;
   pass: string;
-  lanes: number;
   round: number;
+  /** What each lane starts with, so that they do not all reach for the same range. */
+  lanes: Memo[];
 }
 
-export interface LaneInput extends StepInput, FanOut {
-  lane: number;
-}
+export type LaneInput = StepInput & Omit<FanOut, 'lanes'>;
 
 export interface FinishInput extends RunRef {
   /** Set when the orchestrator gave up on an activity that kept crashing. */

@@ -1,10 +1,12 @@
 import { budgetOf } from '../budget/ceiling.js';
+import { SMALLEST_RU_PER_SECOND } from '../budget/congestion.js';
 import { lanesFor } from '../budget/lanes.js';
 import type { Migration } from '../migration/migration.js';
-import { DONE, again, type LaneInput, type Memo, type Outcome } from '../migration/outcome.js';
+import { DONE, again, type Memo, type Outcome } from '../migration/outcome.js';
 import type { Session } from '../migration/session.js';
+import type { Entry } from '../store/store.js';
 import { scan } from '../store/update.js';
-import { sum } from '../util/numbers.js';
+import { sortable } from '../util/numbers.js';
 import { Lease } from './lease.js';
 import { completePass, type Pass, type Queue, queuePrefix, rangesOf } from './pass.js';
 import { isLeased, type Range } from './range.js';
@@ -23,25 +25,34 @@ export async function workThrough(session: Session, pass: Pass, activity: string
     current.pass = pass.name;
     return undefined;
   });
-  const open = pass.queues.map(() => ({ free: 0, leased: 0 }));
+  const open = pass.queues.map((queue) => ({
+    wanted: lanesOf(queue, migration),
+    free: [] as number[],
+    leased: 0,
+  }));
   for await (const { key, value: range } of rangesOf(session, pass)) {
-    const queue = open[parseInt(key.slice(pass.prefix.length), 10)];
-    if (queue && !range.done) queue[isLeased(range, session.ref.token, Date.now()) ? 'leased' : 'free']++;
+    const [index = NaN, position = NaN] = key.slice(pass.prefix.length).split(':').map(Number);
+    const queue = open[index];
+    if (!queue || range.done) continue;
+    if (isLeased(range, session.ref.token, Date.now())) queue.leased++;
+    else queue.free.push(position);
   }
-  if (open.every(({ free, leased }) => free + leased === 0)) {
+  if (open.every(({ free, leased }) => free.length + leased === 0)) {
     await completePass(session, pass);
     return DONE;
   }
-  const wanted = sum(pass.queues.entries(), ([index, queue]) => {
-    const { free = 0, leased = 0 } = open[index] ?? {};
-    return Math.max(0, Math.min(free, lanesOf(queue, migration) - leased));
-  });
+  const dealt = open
+    .flatMap(({ wanted, free, leased }, queue) =>
+      free.slice(0, Math.max(0, wanted - leased)).map((position, turn) => ({ turn, queue, position })),
+    )
+    .sort((a, b) => a.turn - b.turn);
   // What is left is held by an activity that no lane waits for: a duplicate, or one that died.
-  if (wanted === 0) return again(1000);
+  if (dealt.length === 0) return again(1000);
   const { budget, maxLanes = Infinity } = migration.limits;
-  // A cap on the whole job is spent by as few lanes as it would be on one owner, and a few more for small datasets.
-  const affordable = budget?.ruPerSecond === undefined ? Infinity : Math.ceil(budget.ruPerSecond / 200);
-  const lanes = Math.min(wanted, affordable, maxLanes, session.engine.mostLanes);
+  const affordable = Math.ceil((budget?.ruPerSecond ?? Infinity) / SMALLEST_RU_PER_SECOND);
+  const lanes = dealt
+    .slice(0, Math.min(affordable, maxLanes, session.engine.mostLanes))
+    .map(({ queue, position }) => ({ queue, dealt: position }));
   return { next: 'fan-out', activity, pass: pass.name, lanes, round: migration.run.round };
 }
 
@@ -49,40 +60,55 @@ export interface Taken {
   lease: Lease;
   queue: Queue;
   /** Where the lane's next search starts. */
-  position: Pick<Memo, 'queue' | 'after'>;
+  position: Memo;
 }
 
-/** The first free range of the lane's queue, or else of the next queue that has fewer lanes than it could use. */
+async function takeIfFree(session: Session, entry: Entry<Range> | undefined): Promise<Lease | undefined> {
+  const { token } = session.ref;
+  const free = entry && !entry.value.done && !isLeased(entry.value, token, Date.now());
+  return free ? Lease.take(session, token, entry) : undefined;
+}
+
+/**
+ * The range dealt to the lane, or that it had before. Else the first free one of its queue, or of the next queue that
+ * has fewer lanes than it could use.
+ */
 export async function takeRange(
   session: Session,
   pass: Pass,
   migration: Migration,
-  { lane, lanes, memo }: LaneInput,
+  memo: Memo,
 ): Promise<Taken | undefined> {
-  const { token } = session.ref;
-  const first = memo.queue ?? Math.floor((lane * pass.queues.length) / lanes);
+  const { store, partition } = session;
   const exhausted = await session.once(`exhausted ${pass.name}`, () => Promise.resolve(new Set<number>()));
   for (let step = 0; step < pass.queues.length; step++) {
-    const index = (first + step) % pass.queues.length;
+    const index = ((memo.queue ?? 0) + step) % pass.queues.length;
     const queue = pass.queues[index];
     if (!queue || exhausted.has(index)) continue;
+    const prefix = queuePrefix(pass, index);
+    let after = step === 0 ? memo.after : undefined;
+    const taken = (lease: Lease): Taken => {
+      const dealt = Number(lease.key.slice(prefix.length));
+      return { lease, queue, position: { queue: index, after, dealt } };
+    };
+    if (step === 0 && memo.dealt !== undefined) {
+      const lease = await takeIfFree(
+        session,
+        await store.get<Range>(partition, prefix + sortable(memo.dealt)),
+      );
+      if (lease) return taken(lease);
+    }
     const wanted = lanesOf(queue, migration);
-    const options = { prefix: queuePrefix(pass, index), after: step === 0 ? memo.after : undefined };
-    let { after } = options;
     let held = 0;
-    for await (const entry of scan<Range>(session.store, session.partition, {
-      ...options,
-      pageSize: 4 * wanted + 8,
-    })) {
+    for await (const entry of scan<Range>(store, partition, { prefix, after, pageSize: wanted + 16 })) {
       if (entry.value.done) {
         if (held === 0) after = entry.key;
         continue;
       }
-      const free = !isLeased(entry.value, token, Date.now());
-      const lease = free ? await Lease.take(session, token, entry) : undefined;
-      if (lease) return { lease, queue, position: { queue: index, after } };
-      // The lane that was quicker may have finished it already, so a lost race counts only as a held range.
-      if (++held >= wanted && (pass.queues.length > 1 || lanes > wanted)) break;
+      const lease = await takeIfFree(session, entry);
+      if (lease) return taken(lease);
+      // A lane never leaves its own queue while that has work: its place there was counted when it was dealt.
+      if (++held >= wanted && step > 0) break;
     }
     if (held === 0) exhausted.add(index);
   }

@@ -12,7 +12,7 @@ import { type Lease, LeaseLost, type Progress } from './lease.js';
 import { loadPass } from './pass.js';
 import type { Range } from './range.js';
 
-const CHECKPOINT_MS = 1000;
+const CHECKPOINT_MS = 1200;
 /** How long work that is under way may take to finish, once the lane has been told to stop. */
 const GRACE_MS = 3000;
 /** More items than this wait for a checkpoint before the work goes on. */
@@ -50,7 +50,7 @@ export async function workOnRange(session: Session, input: LaneInput, task: Rang
   if (!isCurrent(migration, session.ref)) return STOP;
   if (migration.run.round > input.round) return DONE;
   const pass = await session.once(`pass ${input.pass}`, () => loadPass(session, input.pass));
-  const taken = pass && (await takeRange(session, pass, migration, input));
+  const taken = pass && (await takeRange(session, pass, migration, input.memo));
   if (!taken) return DONE;
 
   const { lease, position } = taken;
@@ -59,8 +59,10 @@ export async function workOnRange(session: Session, input: LaneInput, task: Rang
   try {
     await runTask({ session, migration, dataset, input, taken, progress }, task);
     await lease.checkpoint({ release: true });
-    if (lease.range.done) session.log({ event: 'range.done', ...where, ...lease.range.counts });
-    return again(0, progress.moved ? position : { ...input.memo, ...position });
+    if (!lease.range.done) return again(0, progress.moved ? position : { ...input.memo, ...position });
+    const { read, written, rejected, ru } = lease.range.counts;
+    session.log({ event: 'range.done', ...where, pass: input.pass, read, written, rejected, ru });
+    return again(0, { ...position, dealt: undefined });
   } catch (error) {
     if (error instanceof LeaseLost) return again(0, position);
     // What was committed before the error still counts. If the store is what failed, the lease runs out by itself.

@@ -1,4 +1,5 @@
 import { budgetOf } from '../budget/ceiling.js';
+import { WRITE_RU_PER_KB } from '../budget/cost-model.js';
 import { lanesFor } from '../budget/lanes.js';
 import type { Dataset, Side } from '../database/database.js';
 import { retrying } from '../database/retry.js';
@@ -13,17 +14,22 @@ const RANGES_PER_LANE = 4;
 /** Taking up a range costs a few round trips, and on Azure a billed second. */
 const LEAST_BYTES = 4 * 1024 * 1024;
 const LEAST_RECORDS = 5000;
+const LEAST_SECONDS = 30;
 /** Keeps a range to minutes on one lane, and leaves enough of them for when the budget is raised. */
 const MOST_BYTES = 256 * 1024 * 1024;
 
 /** A range resumes from its cursor, so there need only be enough of them to keep every lane busy to the end. */
 export function rangeCount({ settings, throughput, records, bytes }: Dataset, limits: Limits): number {
   if (settings.ranges !== undefined) return settings.ranges;
-  const lanes = lanesFor(
-    throughput.metered,
-    budgetOf({ provisioned: throughput.ruPerSecond }, limits.budget),
+  const budget = budgetOf({ provisioned: throughput.ruPerSecond }, limits.budget);
+  const lanes = lanesFor(throughput.metered, budget);
+  // Under a budget, the lanes that remain take up the share of one that ends early, so fewer ranges will do.
+  const seconds =
+    throughput.metered && budget ? (Math.max(records, bytes / 1024) * WRITE_RU_PER_KB) / budget : Infinity;
+  const wanted = Math.max(
+    lanes * clamp(Math.floor(seconds / LEAST_SECONDS), 1, RANGES_PER_LANE),
+    bytes / MOST_BYTES,
   );
-  const wanted = Math.max(lanes * RANGES_PER_LANE, bytes / MOST_BYTES);
   return clamp(
     Math.ceil(Math.min(wanted, Math.max(bytes / LEAST_BYTES, records / LEAST_RECORDS))),
     1,

@@ -1,0 +1,55 @@
+import assert from 'node:assert/strict';
+import { after, before, test } from 'node:test';
+import { BSON, ObjectId } from 'mongodb';
+import { kind } from '../../../shared/mongo/kind.js';
+import { jobOf, open } from '../../support/database.js';
+import { type MongoBench, numbered, openMongoBench } from '../../support/mongo-judge.js';
+
+let bench: MongoBench;
+let connection: Awaited<ReturnType<typeof kind.connect>>;
+before(async () => {
+  bench = await openMongoBench();
+  connection = await kind.connect({
+    ...bench.servers,
+    job: jobOf(),
+    entraToken: () => Promise.reject(new Error('None.')),
+  });
+});
+after(async () => {
+  await connection.close();
+  await bench.close();
+});
+
+test('ranges are balanced, and neither splitting nor reading scans more than it must', async () => {
+  const kinds = [(i: number) => i * i, (i: number) => `key ${i}`, () => new ObjectId()];
+  const { db } = await bench.scene({ items: numbered(30_000, (i) => ({ _id: kinds[i % 3](i) })) });
+  const { access } = await open(connection, `${db}.items`, `${db}.items`);
+  const source = bench.source.db(db);
+  await source.command({ profile: 0 });
+  await source.createCollection('system.profile', { capped: true, size: 2 ** 24 });
+  await source.command({ profile: 2 });
+  const sizes: number[] = [];
+  for (const bounds of await access.split('source', 8)) {
+    const reader = access.reader({ side: 'source', bounds, cursor: undefined });
+    let size = 0;
+    for (let page = await reader.next(1000); !page.last; page = await reader.next(1000))
+      size += page.records.length;
+    sizes.push(size);
+  }
+  await source.command({ profile: 0 });
+  assert.equal(
+    sizes.reduce((a, b) => a + b),
+    30_000,
+  );
+  assert.ok(sizes.length === 8 && Math.max(...sizes) < 1.5 * (30_000 / 8), sizes.join());
+  const profile = await source
+    .collection('system.profile')
+    .find({ docsExamined: { $exists: true } }, { raw: true })
+    .toArray();
+  const queries = profile.map((bytes) => BSON.deserialize(bytes as unknown as Uint8Array));
+  assert.ok(queries.length > 30);
+  assert.ok(
+    Math.max(...queries.map(({ docsExamined, keysExamined }) => Math.max(docsExamined, keysExamined))) <=
+      1100,
+  );
+});
