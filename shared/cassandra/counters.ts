@@ -28,11 +28,15 @@ export async function evenCounters(
   const inPartition = needsPartition
     ? (await readFirst(target, key.slice(0, table.partitionKey.length), bill))?.cells()
     : inRow;
-  const changes = places.flatMap(({ column, value }) => {
+  const gaps = places.flatMap(({ column, value }) => {
     const [wanted, found] = [cells[value], (column.static ? inPartition : inRow)?.[value]];
-    if (!wanted || (column.static && !row.carriesStatics) || found?.equals(wanted)) return [];
-    return [{ column, by: BigInt.asIntN(64, integerOf(wanted) - (found ? integerOf(found) : 0n)) }];
+    if (!wanted || (column.static && !row.carriesStatics)) return [];
+    const by = BigInt.asIntN(64, integerOf(wanted) - (found ? integerOf(found) : 0n));
+    return [{ column, by, agrees: found?.equals(wanted) === true }];
   });
+  const missing = gaps.filter(({ agrees }) => !agrees);
+  // A row that has landed is sent again to learn whether the target takes writes, so it adds 0.
+  const changes = missing.length === 0 && row.landed ? gaps : missing;
   if (changes.length === 0) return PRESENT;
 
   const where = changes.every(({ column }) => column.static) ? table.partitionKey : keyColumns(table);
@@ -41,5 +45,5 @@ export async function evenCounters(
     query: `UPDATE ${qualified(target.name)} SET ${additions.join(', ')} WHERE ${equalities(where)}`,
     params: [...changes.map(({ by }) => int64(by)), ...key.slice(0, where.length)],
   });
-  return WRITTEN;
+  return missing.length === 0 ? PRESENT : WRITTEN;
 }

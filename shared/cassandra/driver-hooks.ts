@@ -1,5 +1,6 @@
-// The only file that touches the driver's internals. The driver is pinned, and a test guards this hook.
+// The only file that touches the driver's internals. The driver is pinned, and tests guard each hook.
 import { createRequire } from 'node:module';
+import type { Client } from 'cassandra-driver';
 
 interface FrameReader {
   buf: Buffer;
@@ -58,4 +59,29 @@ function sliceRows({ buf, offset }: FrameReader, columns: number): Buffer[] {
     rows.push(buf.subarray(start, at));
   }
   return rows;
+}
+
+interface Pooled {
+  shutdown(waitForPending: boolean): Promise<void>;
+}
+
+interface ClientInternals {
+  isShuttingDown: boolean;
+  hosts: { on(event: 'remove', listener: (host: Pooled) => void): void };
+  controlConnection: {
+    on(event: 'newConnection', listener: (error: unknown, connection: unknown, host?: Pooled) => void): void;
+  };
+}
+
+/**
+ * After losing its last connection the driver replaces the host, but leaves the old one reconnecting for ever;
+ * and a reconnection that is under way outlives `shutdown`. Either would keep the process from ending.
+ */
+export function closeStrayHosts(client: Client): void {
+  const internals = client as unknown as ClientInternals;
+  const close = (host: Pooled): void => void host.shutdown(false).catch(() => undefined);
+  internals.hosts.on('remove', close);
+  internals.controlConnection.on('newConnection', (_error, _connection, host) => {
+    if (host && internals.isShuttingDown) close(host);
+  });
 }

@@ -22,7 +22,7 @@ export function isList({ type }: Column): boolean {
 
 /**
  * An offset above that of every earlier send of this row in this migration, or nothing when counting cannot
- * tell: another pass may have written the row, or it has been sent too often.
+ * tell: another pass or writer may have written the row, or it has been sent too often.
  */
 export function countedOffset(
   row: Row,
@@ -30,8 +30,8 @@ export function countedOffset(
   targetHadRows: boolean,
 ): number | undefined {
   const offset = Math.max(0, attempt - 1) * SENDS_PER_ATTEMPT + row.sends;
-  const sure =
-    !targetHadRows && !row.lookedUp && row.sends < SENDS_PER_ATTEMPT && offset < MOST_COUNTED_OFFSET;
+  const elsewhere = targetHadRows || row.lookedUp || row.landed;
+  const sure = !elsewhere && row.sends < SENDS_PER_ATTEMPT && offset < MOST_COUNTED_OFFSET;
   return sure ? offset : undefined;
 }
 

@@ -4,7 +4,7 @@ import { elementsOf, splitCells, type Cell } from './cells.js';
 import { isCollection, isMultiCell, type CqlType } from './cql-type.js';
 import { qualified, quote } from './cql.js';
 import { isInvalid } from './faults.js';
-import type { Server, Statement } from './server.js';
+import type { Server } from './server.js';
 import { keyColumns, type Column, type Table } from './table.js';
 
 /** The columns whose write times and TTLs a server tells, from the most to the fewest. */
@@ -70,8 +70,8 @@ export class Row implements RawRecord {
   carriesStatics = true;
   /** Sends of this object that did or may have changed the target. */
   sends = 0;
-  /** What a throttle left over of a row that takes several statements. */
-  unsent: Statement[] | undefined = undefined;
+  /** It has been written. It may be sent again all the same, even by two writers at once. */
+  landed = false;
 
   constructor(
     readonly data: Buffer,

@@ -1,11 +1,13 @@
 import {
+  PRESENT,
   WRITTEN,
   type Verdict,
   type WriteContext,
   type Writer,
   type WriteResult,
 } from '../database/database.js';
-import { retrying } from '../database/retry.js';
+import { delayAfter, PATIENCE_MS } from '../database/retry.js';
+import { sleep } from '../util/async.js';
 import { evenCounters } from './counters.js';
 import { ServerFault } from './faults.js';
 import { keyOf, partitionOf } from './keys.js';
@@ -57,6 +59,8 @@ export class RowWriter implements Writer<Row> {
       if (result.status === 'rejected') throw result.reason;
       return result.value;
     });
+    for (const [index, row] of rows.entries())
+      row.landed ||= verdicts[index] === WRITTEN || verdicts[index] === PRESENT;
     return { verdicts, charge: outcome.charge, delayed: outcome.delayed };
   }
 
@@ -111,7 +115,7 @@ export class RowWriter implements Writer<Row> {
     const refusal = this.target.server.facts.cosmos ? tooLarge(row) : undefined;
     // The other rows of its partition depend on a refused row's static cells.
     const only = refusal && ((place: Place): boolean => place.column.static === true);
-    await this.#sendRow(row, row.unsent ?? this.statements.of(row, offset, only), outcome);
+    await this.#sendRow(row, this.statements.of(row, offset, only), outcome);
     if (refusal) return refusal;
     if (counted === undefined) await this.#confirmLists(row, offset, outcome);
     return WRITTEN;
@@ -123,26 +127,18 @@ export class RowWriter implements Writer<Row> {
 
   async #sendRow(row: Row, statements: Statement[], outcome: Outcome): Promise<void> {
     const { cosmos } = this.target.server.facts;
-    const step = cosmos ? 1 : statements.length;
-    let sent = 0;
+    const now = cosmos ? statements.slice(0, 1) : statements;
+    if (now.length === 0) return;
     try {
-      for (; sent < statements.length; sent += step)
-        await this.#send(statements.slice(sent, sent + step), outcome);
+      await this.#send(now, outcome);
     } catch (error) {
-      // A throttle of Cosmos DB changed nothing, so the row goes on where it stopped.
-      if (cosmos && error instanceof ServerFault && error.kind === 'throttled') {
-        if (sent > 0) row.unsent = statements.slice(sent);
-        throw error;
-      }
-      this.#spent(row);
+      // A throttle of Cosmos DB has changed nothing.
+      if (!cosmos || !isThrottle(error)) row.sends++;
       throw error;
     }
-    this.#spent(row);
-  }
-
-  #spent(row: Row): void {
     row.sends++;
-    row.unsent = undefined;
+    for (const next of statements.slice(now.length))
+      await outlast(() => this.#send([next], outcome), outcome);
   }
 
   /** Writes higher each list that met an earlier copy of itself. One that stays different is the target's newer one. */
@@ -150,16 +146,14 @@ export class RowWriter implements Writer<Row> {
     if (this.#lists === undefined || differingLists(row, undefined).size === 0) return;
     const lists = this.#lists;
     for (let raises = 0; raises < MOST_RAISES; raises++) {
-      // Retried here, because giving up at a throttle would write the whole row again.
-      const wrong = differingLists(row, await retrying(() => readRow(lists, keyOf(row), outcome)));
+      const wrong = differingLists(row, await outlast(() => readRow(lists, keyOf(row), outcome), outcome));
       if (wrong.size === 0) return;
       offset = drawnOffset(offset);
-      const statements = this.statements.of(row, offset, (place) => wrong.has(place));
-      try {
-        await this.#sendRow(row, statements, outcome);
-      } finally {
-        row.unsent = undefined;
-      }
+      await this.#sendRow(
+        row,
+        this.statements.of(row, offset, (place) => wrong.has(place)),
+        outcome,
+      );
     }
   }
 
@@ -167,5 +161,23 @@ export class RowWriter implements Writer<Row> {
     const { charge, ms } = await this.target.server.write(statements);
     outcome.add(charge);
     if (this.target.server.facts.cosmos && this.latency.record(ms)) outcome.delayed = true;
+  }
+}
+
+function isThrottle(error: unknown): error is ServerFault {
+  return error instanceof ServerFault && error.kind === 'throttled';
+}
+
+/** Waits out throttles in the middle of a row. Starting over, a row of many writes would never fit a small budget. */
+async function outlast<T>(request: () => Promise<T>, outcome: Outcome): Promise<T> {
+  const began = Date.now();
+  for (let failures = 0; ; failures++) {
+    try {
+      return await request();
+    } catch (error) {
+      if (!isThrottle(error) || Date.now() - began > PATIENCE_MS) throw error;
+      outcome.delayed = true;
+      await sleep(delayAfter(failures, error.retryAfterMs));
+    }
   }
 }

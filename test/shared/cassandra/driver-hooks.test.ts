@@ -1,6 +1,9 @@
 import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
 import { test } from 'node:test';
+import { promisify } from 'node:util';
 import cassandra from 'cassandra-driver';
+import { startCassandraSimulator } from '../../../local/simulator/cassandra/simulator.js';
 import { RAW_ROWS } from '../../../shared/cassandra/driver-hooks.js';
 import { testKeyspace } from './harness.js';
 
@@ -45,4 +48,21 @@ test('a row that spans many network reads arrives whole', async () => {
 test("the server's own tables, and other clients in the process, still decode", async () => {
   assert.equal((await raw.execute('SELECT key FROM system.local')).first().key, 'local');
   assert.deepEqual({ ...(await ordinary.execute(SELECT)).first() }, { id: 7, empty: null, absent: null });
+});
+
+test('a client that has reconnected leaves nothing running once it is closed', async () => {
+  const proxy = await startCassandraSimulator({ upstream: server.uri, cosmos: false });
+  const script = `
+    import { parseAddress } from '${import.meta.resolve('../../../shared/cassandra/address.ts')}';
+    import { Server } from '${import.meta.resolve('../../../shared/cassandra/server.ts')}';
+    const server = await Server.connect(parseAddress('${proxy.uri}', 'source'), 'source');
+    await server.describe('SELECT keyspace_name FROM system_schema.keyspaces');
+    await server.close();`;
+  let requests = 0;
+  proxy.intercept(({ table }) =>
+    table === 'keyspaces' && ++requests === 1 ? { type: 'cut', applied: false } : undefined,
+  );
+  const args = ['--import', import.meta.resolve('tsx'), '--input-type=module', '--eval', script];
+  await promisify(execFile)(process.execPath, args, { timeout: 60_000 }).finally(() => proxy.stop());
+  assert.equal(requests, 2);
 });

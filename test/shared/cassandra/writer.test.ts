@@ -74,15 +74,16 @@ test('a list is not doubled by a repeat, a time-out that applied, or a throttle 
     `UPDATE $t USING TIMESTAMP ${TIME + 5} AND TTL 9000 SET l = l + ['b'] WHERE id = 1`,
     `UPDATE $t USING TIMESTAMP ${TIME + 9} SET l = l + ['c'] WHERE id = 1`,
   ]);
-  strike({ 2: { type: 'timeout', applied: true }, 5: { type: 'throttle', retryAfterMs: 42 } });
+  const throttle: Fault = { type: 'throttle', retryAfterMs: 42 };
+  strike({ 2: { type: 'timeout', applied: true }, 3: throttle, 6: throttle });
   assert.equal((await writer.write(rows)).verdicts[0]!.kind, 'unknown');
   assert.deepEqual((await writer.write(rows)).verdicts, [{ kind: 'throttled', retryAfterMs: 42 }]);
   simulator.resetStats();
-  assert.deepEqual(tally((await writer.write(rows)).verdicts), { written: 1 });
-  assert.equal(simulator.stats().writes.applied, 1);
+  const { verdicts, delayed } = await writer.write(rows);
+  assert.deepEqual([tally(verdicts), delayed, simulator.stats().writes.applied], [{ written: 1 }, true, 3]);
   await judge.assertIdentical(source, target);
 
-  for (let repeat = 0; repeat < 20; repeat++) await writer.write(rows);
+  await Promise.all([1, 2, 3].map(() => writer.write(rows)));
   await judge.assertIdentical(source, target);
 });
 
@@ -141,6 +142,10 @@ test('an increment is never sent again, and one that ran twice is taken back', a
   await judge.run(`UPDATE ${target} SET a = a - 10 WHERE id = 1`);
   assert.deepEqual([await verdict(), await verdict(), await verdict()], ['written', 'written', 'present']);
   await judge.assertIdentical(source, target);
+
+  // Sending a row that has landed is how the engine tells a bad row from a target that takes no writes.
+  strike({ 1: { type: 'timeout' } });
+  assert.equal(await verdict(), 'unknown');
 });
 
 test('a row over 2 MB is rejected unsent, and its partition keeps its static cells', async () => {
