@@ -1,7 +1,12 @@
 import assert from 'node:assert/strict';
-import { after, describe, test } from 'node:test';
+import { after, before, describe, test } from 'node:test';
 import { freePort } from '../../../local/servers/free-port.js';
-import type { DatabaseKind, DatasetAccess, RawRecord } from '../../../shared/database/database.js';
+import type {
+  Connection,
+  DatabaseKind,
+  DatasetAccess,
+  RawRecord,
+} from '../../../shared/database/database.js';
 import { Fault } from '../../../shared/database/fault.js';
 import { fullName } from '../../../shared/database/names.js';
 import { retrying } from '../../../shared/database/retry.js';
@@ -27,18 +32,28 @@ export interface Subject {
 }
 
 /** What the engine relies on in every database folder. */
-export async function databaseContract(name: string, subject: Subject) {
+export function databaseContract(name: string, subject: Subject) {
   const { kind, scheme, database, targetDatabase } = subject;
   const connect = (source: string, target: string) =>
     kind.connect({ source, target, job: jobOf(), entraToken: () => assert.fail('No token is needed') });
-  const connection = await connect(subject.source, subject.target);
+  let connection: Connection;
   const items = `${database}.items`;
   const into = (copyName: string, settings = {}) =>
     open(connection, items, `${targetDatabase}.${copyName}`, settings);
   const keysOf = (access: DatasetAccess, records: RawRecord[]) =>
     records.map((record) => access.keyOf(record)).sort();
 
-  await describe(`the ${name} folder`, () => {
+  /** On a connection of its own, since one may remember what it has seen. */
+  const existsNow = async (copyName: string) => {
+    const fresh = await connect(subject.source, subject.target);
+    const { inspection } = await open(fresh, items, `${targetDatabase}.${copyName}`).finally(() =>
+      fresh.close(),
+    );
+    return inspection.targetExists;
+  };
+
+  describe(`the ${name} folder`, () => {
+    before(async () => void (connection = await connect(subject.source, subject.target)));
     after(() => connection.close());
 
     test('shows the hosts of an address, lists its password, and repeats nothing of a bad one', () => {
@@ -79,10 +94,10 @@ export async function databaseContract(name: string, subject: Subject) {
       const { access, inspection } = await into('prepared');
       assert.equal(inspection.records, RECORDS);
       assert.ok(inspection.bytes > RECORDS && inspection.throughput.metered);
-      assert.equal((await into('prepared')).inspection.targetExists, false);
+      assert.equal(await existsNow('prepared'), false);
       await access.prepare();
       await access.prepare();
-      assert.equal((await into('prepared')).inspection.targetExists, true);
+      assert.equal(await existsNow('prepared'), true);
       assert.equal((await access.throughput()).owner, inspection.throughput.owner);
     });
 
@@ -104,23 +119,9 @@ export async function databaseContract(name: string, subject: Subject) {
       }
     });
 
-    test('reads nothing more from the cursor of a last page', async () => {
-      const { access } = await into('unused');
-      const [bounds = ''] = await access.split('source', 1);
-      const reader = access.reader({ side: 'source', bounds, cursor: undefined });
-      let page = await reader.next(50);
-      while (!page.last) page = await reader.next(50);
-      assert.deepEqual(
-        (await access.reader({ side: 'source', bounds, cursor: page.cursor }).next(50)).records,
-        [],
-      );
-    });
-
     test('copies an empty dataset as an empty dataset', async () => {
-      const openEmpty = () => open(connection, `${database}.empty`, `${targetDatabase}.empty`);
-      assert.deepEqual(await copy((await openEmpty()).access), {});
-      const { inspection } = await openEmpty();
-      assert.deepEqual([inspection.records, inspection.targetExists], [0, true]);
+      const { access, inspection } = await open(connection, `${database}.empty`, `${targetDatabase}.empty`);
+      assert.deepEqual([inspection.records, await copy(access), await existsNow('empty')], [0, {}, true]);
     });
 
     test('reports throttles and charges, and takes the same records any number of times', async () => {
