@@ -10,6 +10,7 @@ import { MAX_DEPTH, TOO_DEEP } from './tree.js';
 const MOST_PROBLEMS = 10;
 const WORD = /^[A-Za-z_$][A-Za-z_ -]{0,29}$/;
 const CONNECTION_STRING = /(mongodb(\+srv)?|cassandra):\/\/|;\s*password\s*=/i;
+const ZONED_DATE = /^[+-]?\d{4,6}-\d\d-\d\d([T ][\d:.]+ ?(Z|[+-]\d\d:?\d\d))?$/i;
 const TYPE_NAMES: Record<string, string> = {
   string: 'text',
   number: 'a number, without separators or a unit',
@@ -42,6 +43,11 @@ function isTooDeep(value: unknown, depth = 0): boolean {
   return depth >= MAX_DEPTH || Object.values(value).some((inner) => isTooDeep(inner, depth + 1));
 }
 
+/** Its instant would depend on the machine that reads it. */
+function isLocalTime(value: unknown): boolean {
+  return typeof value === 'string' && !ZONED_DATE.test(value) && !Number.isNaN(Date.parse(value));
+}
+
 /** What a schema lets through, but would be stored as a leak or read as something else. */
 function* hazards(value: unknown, shape: Shape | undefined, path: Path): Generator<Problem> {
   if (typeof value === 'string' && CONNECTION_STRING.test(value) && !holdsData(shape)) {
@@ -49,6 +55,8 @@ function* hazards(value: unknown, shape: Shape | undefined, path: Path): Generat
   } else if (typeof value === 'number' && !(Math.abs(value) <= Number.MAX_SAFE_INTEGER)) {
     const ways = 'write {"$numberLong": "digits"} for MongoDB, or "digits" for Cassandra';
     yield { path, text: `holds a number beyond 2^53, which would be rounded: ${ways}` };
+  } else if (path.at(-1) === '$date' && isLocalTime(value)) {
+    yield { path, text: 'must give each $date with its time zone, such as 2025-01-31T00:00:00Z' };
   } else if (typeof value === 'object' && value !== null) {
     for (const [key, inner] of Array.isArray(value) ? value.entries() : Object.entries(value)) {
       if (key === '__proto__') yield { path: [...path, key], text: 'cannot hold a field named __proto__' };

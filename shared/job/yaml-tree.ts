@@ -16,7 +16,11 @@ const OTHER_CAUSE = `it is not YAML. Check the indentation here and on the next 
 function* shallowTokens(text: string): Generator<CST.Token> {
   const parser = new Parser();
   for (const lexeme of new Lexer().lex(text)) {
-    yield* parser.next(lexeme);
+    for (const token of parser.next(lexeme)) {
+      // The library would go on, and build an error for each of a million stray brackets.
+      if (token.type === 'error') throw new Unreadable(token.offset, OTHER_CAUSE);
+      yield token;
+    }
     if (parser.stack.length > MAX_DEPTH + 2) throw new Unreadable(parser.offset, `it ${TOO_DEEP}`);
   }
   yield* parser.end();
@@ -68,7 +72,20 @@ function inheritedFrom(base: Tree): Entry[] {
   return base.entries.map((entry) => ({ ...entry, inherited: true }));
 }
 
+/** What a web page or a chat adds to text that is copied from it. */
+const LEFTOVERS: [RegExp, string][] = [
+  [/^```/m, 'it has a Markdown fence. Remove the lines with ```'],
+  [
+    /^[ -]*([\w$]+: *)?\u00a0/m,
+    'it has a no-break space where YAML needs a plain one. Type the spaces again',
+  ],
+];
+
 export function yamlTree(text: string): Tree {
+  for (const [pattern, cause] of LEFTOVERS) {
+    const at = text.search(pattern);
+    if (at >= 0) throw new Unreadable(at, cause);
+  }
   // The failsafe schema leaves every scalar as text. The library's check for duplicates takes quadratic time.
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false });
   let root: ParsedNode | undefined;

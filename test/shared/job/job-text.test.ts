@@ -80,6 +80,8 @@ test('what is ambiguous or wrong is refused with its line and cause', () => {
     [YAML_JOB.replace('from: shop.*', 'to: shop.*'), /datasets\[1\].from \(line 9\): is required/],
     [JSON_JOB.replace('"shop",', '"shop"'), /line 3: .*comma expected/],
     [withFilter(''), /filter \(line 6\): has no value/],
+    [`\`\`\`yaml\n${YAML_JOB}`, /line 1: .*Markdown fence/],
+    [YAML_JOB.replace('verify: ', 'verify:\u00a0'), /line 12: .*no-break space/],
     ['# nothing', /empty/],
   ] as const)
     assert.match(refusal(text), expected);
@@ -91,6 +93,8 @@ test('a filter is never rounded or left to match nothing', () => {
     ['price: 0.12345678901234567891', /line 7: .*\$numberDecimal/],
     ['placed: { $gte: 2025-01-01 }', /line 7: .*\$date/],
     ['placed: { $in: [2025-01-01T10:00:00Z] }', /line 7: .*\$date/],
+    ['placed: { $date: 2025-01-01T10:00:00 }', /line 7.*time zone/],
+    ['placed: { $date: 01/02/2025 }', /line 7.*time zone/],
     ['zip: 01234', /line 7: .*number or text/],
     ['status: “open”', /line 7: .*curly/],
     ['status:', /line 7: a value is missing/],
