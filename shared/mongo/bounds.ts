@@ -11,7 +11,14 @@ export interface Bounds {
   indexed?: boolean;
 }
 
-const packed = z.string().transform(unpackValue).optional();
+/** Node's decoder passes over foreign characters, which would move a bound without a word. */
+function unpackExactly(text: string): RawValue {
+  const value = unpackValue(text);
+  if (packValue(value) !== text) throw new MalformedBson('a stored key is damaged');
+  return value;
+}
+
+const packed = z.string().transform(unpackExactly).optional();
 const boundsSchema = z.strictObject({
   from: packed,
   to: packed,
@@ -38,5 +45,5 @@ export function packCursor({ value, inclusive }: LowerBound): string {
 
 export function unpackCursor(text: string): LowerBound {
   if (!/^[=>]/.test(text)) throw new MalformedBson("a range's stored cursor cannot be read");
-  return { value: unpackValue(text.slice(1)), inclusive: text.startsWith('=') };
+  return { value: unpackExactly(text.slice(1)), inclusive: text.startsWith('=') };
 }
