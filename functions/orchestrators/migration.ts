@@ -8,7 +8,7 @@ export const MIGRATION = 'migration';
 
 /** The activities that make up each operation, in order. */
 const STEPS: Record<Operation, string[]> = {
-  migrate: ['assess', 'prepare', 'split', 'tune', 'copy', 'settle', 'indexes', 'verify', 'expiry'],
+  migrate: ['assess', 'window', 'prepare', 'split', 'tune', 'copy', 'settle', 'indexes', 'verify', 'expiry'],
   verify: ['assess', 'verify'],
   repair: ['assess', 'repair'],
   replay: ['assess', 'replay'],
@@ -61,5 +61,6 @@ export function* migration(context: OrchestrationContext): Steps<object> {
 
   const finished = yield* call(context, 'finish', { ...ref, crashed } satisfies FinishInput);
   if (finished.next === 'crashed') throw new Error(finished.message);
+  yield* call(context, 'notify', ref);
   return {};
 }

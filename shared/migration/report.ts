@@ -4,6 +4,7 @@ import { ledgerOf, noTotals, type Totals } from '../copy/ledger.js';
 import type { Endpoints } from '../database/connect.js';
 import { fullName } from '../database/names.js';
 import type { Budget } from '../job/schema.js';
+import type { Window } from '../job/timing.js';
 import { loadPlan } from '../plan/plan.js';
 import { type PlanSections, planSections } from '../plan/report.js';
 import { loadPass, type Shelf, type Tally, tallyPass } from '../ranges/pass.js';
@@ -11,6 +12,7 @@ import type { Store } from '../store/store.js';
 import { sum } from '../util/numbers.js';
 import { type VerificationSections, verificationSections } from '../verify/report.js';
 import {
+  type AutomaticPause,
   isActive,
   type Limiter,
   type Migration,
@@ -55,6 +57,9 @@ export interface Report extends PlanSections, Verified {
   phase?: string;
   /** A pause or cancel that has been asked for and is not yet through. */
   stopping?: StopReason;
+  /** Set on a pause that no person asked for, and that ends by itself. */
+  pausedBy?: AutomaticPause;
+  window?: Window;
   /** The process that ran it has died. It goes on when it is resumed. */
   interrupted?: boolean;
   createdAt: string;
@@ -135,6 +140,8 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
     operation: run.operation,
     phase: migration.phase,
     stopping: active ? run.stop : undefined,
+    pausedBy: run.pausedBy,
+    window: migration.limits.window,
     createdAt: new Date(migration.createdAt).toISOString(),
     endedAt: migration.endedAt === undefined ? undefined : new Date(migration.endedAt).toISOString(),
     seconds: Math.round((migration.activeMs + (active ? Date.now() - run.startedAt : 0)) / 100) / 10,

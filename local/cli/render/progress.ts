@@ -31,7 +31,9 @@ function figuresOf({ progress }: Report): string[] {
   ];
 }
 
-function hintOf({ id, state, progress }: Report): string[] {
+function hintOf({ id, state, progress, pausedBy, window }: Report): string[] {
+  if (pausedBy === 'window' && window)
+    return [`Waiting for its window, ${window.from} to ${window.to} ${window.timeZone}.`];
   if (state === 'paused') return [`Waiting for "rangeferry resume ${id}".`];
   return progress?.limitedBy ? [`Limited by ${LIMITED_BY[progress.limitedBy]}.`] : [];
 }
