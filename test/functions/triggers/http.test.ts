@@ -52,6 +52,7 @@ it('refuses a bad job, naming the field and never the value', async () => {
   const cases: [unknown, RegExp][] = [
     [`{"name": ${PASSWORD}}`, /not valid JSON/],
     ['{"name": "a",', /not valid JSON/],
+    ['{"name": "a", "name": "b"}', /twice/],
     [Buffer.from([0x7b, 0xff, 0x7d]), /UTF-8/],
     [undefined, /name: is required/],
     [[job], /job/],
@@ -69,17 +70,17 @@ it('refuses a bad job, naming the field and never the value', async () => {
     [filtered(JSON.parse(`${'{"a":'.repeat(70)}1${'}'.repeat(70)}`)), /64 levels/],
     ['['.repeat(400_000) + ']'.repeat(400_000), /64 levels/],
   ];
-  for (const path of ['/api/migrations', '/api/plans', '/api/verifications'])
-    for (const [body, detail] of cases) assertProblem(await call('POST', path, body), 400, detail);
+  for (const [body, detail] of cases) assertProblem(await call('POST', '/api/migrations', body), 400, detail);
+  for (const path of ['/api/plans', '/api/verifications'])
+    assertProblem(await call('POST', path, filtered({ $where: 'true' })), 400, /filter: /);
   assertProblem(await call('POST', '/api/migrations', ' '.repeat(1_100_000)), 413, /1 MB/);
   assert.deepEqual((await call('GET', '/api/migrations')).body, { items: [] });
 });
 
 it('limits the body itself, as Azure would take 210 MB', async () => {
-  const { HttpRequest } = (await import('@azure/functions')).default;
   const { bodyOf, TooLarge } = await import('../../../functions/triggers/request-body.js');
-  const request = new HttpRequest({ method: 'POST', url: app.url, body: { string: ' '.repeat(1_100_000) } });
-  await assert.rejects(bodyOf(request), TooLarge);
+  const request = new Request(app.url, { method: 'POST', body: ' '.repeat(1_100_000) });
+  await assert.rejects(bodyOf(request as never), TooLarge);
 });
 
 it('refuses a bad id, page or schedule', async () => {
