@@ -113,6 +113,16 @@ export class LocalApp implements Launcher {
   }
 
   async close(): Promise<void> {
+    try {
+      await this.#takeLeave();
+    } finally {
+      await (await this.#functions)?.close();
+      await this.engine.close();
+      await this.#presence.withdraw();
+    }
+  }
+
+  async #takeLeave(): Promise<void> {
     for (const { ref, ended } of [...this.#runs.values()]) {
       // A run that has ended may still be calling its webhook.
       const migration = await this.engine.migrations.get(ref.id);
@@ -124,8 +134,5 @@ export class LocalApp implements Launcher {
       if (migration?.run.host === this.host && migration.state === 'paused' && migration.run.pausedBy)
         await this.operations.pause(id);
     }
-    await (await this.#functions)?.close();
-    await this.engine.close();
-    await this.#presence.withdraw();
   }
 }
