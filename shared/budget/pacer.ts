@@ -58,9 +58,9 @@ export class Pacer {
       if (!this.throughput.metered) return;
       this.allowance.settle(ru, spent);
       this.jobAllowance.settle(ru, spent);
-      // What was refused is not given back to a flow: it would be sent again at once.
+      // A flow pays for what was refused, up to a quarter of a second: given back, it would be spent again at once.
       for (const flow of hot ? [hot, this.flow] : [this.flow]) {
-        flow.bucket.refund(Math.min(ru, Math.max(0, ru - throttledRu)) - spent);
+        flow.bucket.refund(ru - spent - Math.min(throttledRu, flow.bucket.rate / 4));
         flow.accepted(spent);
       }
       if (throttledRu === 0) return;

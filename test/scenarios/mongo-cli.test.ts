@@ -148,7 +148,7 @@ describe('passwords and bad input', { concurrency: 3 }, () => {
   after(() => locked.stop());
 
   for (const [how, written] of Object.entries({ raw: password, encoded: encodeURIComponent(password) })) {
-    test(`a ${how} password with @ : / # % connects, and is neither shown nor stored`, async () => {
+    test(`a password with @ : / # %, ${how}, connects, and is neither shown nor stored`, async () => {
       const state = tempFolder();
       const run = await cli([
         'run',

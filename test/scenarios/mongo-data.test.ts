@@ -23,7 +23,7 @@ before(async () => (bench = await openMongoBench()));
 after(() => bench.close());
 
 const copy = (uris: { source: string; target: string }, job: TestJob) =>
-  migrate(uris, { verify: 'off', ...job });
+  migrate(uris, { verify: 'off', databaseThroughput: 1_000_000, ...job });
 
 /** A document from hex fields, for values that the driver cannot encode. */
 function handMade(...fields: string[]) {
@@ -168,6 +168,7 @@ test('wildcards, excludes, renames and filters select what they say, and nothing
       },
     ],
     exclude: [`${db}.tmp_*`],
+    databaseThroughput: undefined,
   });
   assertLedger(report, { read: 73, written: 73 });
   const created = await bench.target.db(db).listCollections().toArray();
@@ -204,7 +205,10 @@ test('a 3 MB document between two small ones is one reject that names its key an
     { files: numbered(3, (i) => (i === 1 ? { data: 'x'.repeat(3 * 2 ** 20) } : {})) },
     { metered: true },
   );
-  const { report, rejects } = await copy(uris, { datasets: [{ from: `${db}.files` }] });
+  const { report, rejects } = await copy(uris, {
+    datasets: [{ from: `${db}.files` }],
+    databaseThroughput: undefined,
+  });
   assertLedger(report, { written: 2, rejected: 1 });
   assert.deepEqual(
     rejects.map(({ key, code }) => [key, code]),
