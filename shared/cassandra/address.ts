@@ -67,7 +67,11 @@ export function parseAddress(connectionString: string, side: Side): CassandraAdd
 function urlParts(text: string, refuse: Refuse): Parts {
   const rest = text.slice('cassandra://'.length);
   const at = rest.lastIndexOf('@');
-  const [username, password] = cut(rest.slice(0, Math.max(0, at)), ':');
+  const credentials = rest.slice(0, Math.max(0, at));
+  // Read the other way, the password would go to whatever follows the @ in an option.
+  if (/\?(dc|tls|ca)=/i.test(credentials))
+    refuse('can be read in two ways; write @ in an option as %40, and ? in the password as %3F');
+  const [username, password] = cut(credentials, ':');
   const [location, query] = cut(rest.slice(at + 1), '?');
   const [hosts, path] = cut(location, '/');
   if (path) refuse('has a path after its hosts; name the keyspace in --include or in the datasets');
@@ -75,7 +79,7 @@ function urlParts(text: string, refuse: Refuse): Parts {
   return {
     hosts,
     username: decoded(username),
-    passwords: [decoded(password), password],
+    passwords: [/[@:/?#[\]]/.test(password) ? password : decoded(password), password],
     options: new Map(pairs.map((pair) => cut(pair, '=')).map(([k, v]) => [k.toLowerCase(), decoded(v)])),
   };
 }

@@ -1,13 +1,15 @@
 /** A value's bytes. Null is an absent value; an empty Buffer is an empty one. */
 export type Cell = Buffer | null;
 
+const CUT_SHORT = 'A CQL value is cut short';
+
 /** Splits values that each follow their 4-byte length: a row, a tuple, a user type, or a collection's body. */
 export function splitCells(data: Buffer, start = 0): Cell[] {
   const cells: Cell[] = [];
   for (let at = start; at < data.length;) {
     const length = at + 4 <= data.length ? data.readInt32BE(at) : Infinity;
     at += 4;
-    if (at + length > data.length) throw new RangeError('A CQL value is cut short');
+    if (at + length > data.length) throw new Error(CUT_SHORT);
     cells.push(length < 0 ? null : data.subarray(at, (at += length)));
   }
   return cells;
@@ -25,7 +27,9 @@ export function elementsOf(collection: Buffer): Cell[] {
 /** Where the `count` cells from `start` end. */
 export function endOfCells(data: Buffer, count: number, start = 0): number {
   let at = start;
-  for (let cell = 0; cell < count; cell++) at += 4 + Math.max(0, data.readInt32BE(at));
+  for (let cell = 0; cell < count; cell++)
+    at += at + 4 <= data.length ? 4 + Math.max(0, data.readInt32BE(at)) : Infinity;
+  if (at > data.length) throw new Error(CUT_SHORT);
   return at;
 }
 

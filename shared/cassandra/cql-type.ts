@@ -17,6 +17,7 @@ const SCALARS = new Set(
   ).split(' '),
 );
 const COLLECTIONS = new Set(['list', 'set', 'map']);
+const MAX_DEPTH = 256;
 
 export function parseType(text: string): CqlType {
   const tokens = text.match(/"(?:[^"]|"")*"|'(?:[^']|'')*'|\w+|\S/g) ?? [];
@@ -24,19 +25,20 @@ export function parseType(text: string): CqlType {
   const fail = (): never => {
     throw new Refusal(`The column type ${text} is not one that rangeferry knows. Exclude its table.`);
   };
-  const parse = (): CqlType => {
+  const parse = (depth: number): CqlType => {
+    if (depth > MAX_DEPTH) fail();
     const token = tokens[at++] ?? fail();
     if (tokens[at] !== '<') return leaf(token) ?? fail();
     const of: CqlType[] = [];
     do {
       at++;
-      of.push(parse());
+      of.push(parse(depth + 1));
     } while (tokens[at] === ',');
     if (tokens[at++] !== '>' || !/^(frozen|list|set|map|tuple|vector)$/.test(token)) fail();
     if (token === 'frozen') return { ...(of[0] ?? fail()), frozen: true };
     return { kind: 'built-in', name: token, of, frozen: false };
   };
-  const type = parse();
+  const type = parse(0);
   return at === tokens.length ? type : fail();
 }
 

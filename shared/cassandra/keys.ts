@@ -32,10 +32,18 @@ function plainName(name: string): string {
   return /^[a-z][a-z\d_]*$/.test(name) ? name : quote(name);
 }
 
+/** In hexadecimal where the bytes are not a value of the type: a damaged key must still be named. */
 function literal(table: Table, type: CqlType | undefined, cell: Cell): string {
   if (cell === null) return 'null';
   const hex = `0x${cell.toString('hex')}`;
-  if (type === undefined) return hex;
+  try {
+    return (type && typedLiteral(table, type, cell)) ?? hex;
+  } catch {
+    return hex;
+  }
+}
+
+function typedLiteral(table: Table, type: CqlType, cell: Buffer): string | undefined {
   const scalar = scalarOf(type);
   if (scalar && cell.length === 0 && !/^(text|ascii|blob)$/.test(type.name)) return `blobAs${type.name}(0x)`;
   if (scalar) return scalar.literal(cell);
@@ -48,7 +56,7 @@ function literal(table: Table, type: CqlType | undefined, cell: Cell): string {
     return type.name === 'list' ? `[${body.join('')}]` : `{${body.join('')}}`;
   }
   const fields = table.userTypes.find(({ name }) => type.kind === 'user' && name === type.name)?.fields;
-  if (fields === undefined) return hex;
+  if (fields === undefined) return undefined;
   const values = splitCells(cell);
   const pairs = fields.map(
     (f, index) => `${plainName(f.name)}: ${literal(table, f.type, values[index] ?? null)}`,

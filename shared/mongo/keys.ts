@@ -3,6 +3,7 @@ import {
   asObject,
   rawObject,
   BsonType,
+  deeper,
   fieldOf,
   fieldsOf,
   fromFields,
@@ -32,6 +33,10 @@ function numberText({ type, bytes }: RawValue): string {
 
 /** Equal for values that the server holds to be equal, such as 1 and 1.0. */
 export function identity(value: RawValue): string {
+  return identityAt(value, 0);
+}
+
+function identityAt(value: RawValue, depth: number): string {
   switch (value.type) {
     case BsonType.int:
     case BsonType.long:
@@ -41,7 +46,7 @@ export function identity(value: RawValue): string {
     case BsonType.object:
     case BsonType.array: {
       const fields = fieldsOf(value.bytes).map(
-        (field) => `${field.name.toString('latin1')}\0${identity(field)}`,
+        (field) => `${field.name.toString('latin1')}\0${identityAt(field, deeper(depth))}`,
       );
       return `${value.type}{${fields.join('')}}`;
     }

@@ -44,6 +44,15 @@ export class MalformedBson extends Error {
   }
 }
 
+/** A server stops at 200 levels. */
+const MAX_DEPTH = 256;
+
+/** The depth of the fields of a document at `depth`, for a walk that recurses. */
+export function deeper(depth: number): number {
+  if (depth >= MAX_DEPTH) throw new MalformedBson(`a document is nested more than ${MAX_DEPTH} levels deep`);
+  return depth + 1;
+}
+
 const FIXED_SIZES: Record<number, number | undefined> = {
   [BsonType.double]: 8,
   [BsonType.undefined]: 0,

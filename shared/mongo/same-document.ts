@@ -1,6 +1,6 @@
-import { BsonType, fieldsOf, type RawField, type RawValue } from './raw-bson.js';
+import { BsonType, deeper, fieldsOf, type RawField, type RawValue } from './raw-bson.js';
 
-function sameValue(a: RawValue, b: RawValue | undefined): boolean {
+function sameValue(a: RawValue, b: RawValue | undefined, depth = 0): boolean {
   if (a.type !== b?.type || a.bytes.length !== b.bytes.length) return false;
   if (a.bytes.equals(b.bytes)) return true;
   if (a.type !== BsonType.object && a.type !== BsonType.array) return false;
@@ -8,7 +8,7 @@ function sameValue(a: RawValue, b: RawValue | undefined): boolean {
   const byName = (bytes: Buffer): RawField[] => fieldsOf(bytes).sort((x, y) => x.name.compare(y.name));
   const [left, right] = [byName(a.bytes), byName(b.bytes)];
   return left.every(
-    (field, index) => right[index]?.name.equals(field.name) && sameValue(field, right[index]),
+    (field, index) => right[index]?.name.equals(field.name) && sameValue(field, right[index], deeper(depth)),
   );
 }
 
