@@ -6,9 +6,10 @@ import { fileURLToPath } from 'node:url';
 
 const root = fileURLToPath(new URL('../..', import.meta.url));
 /** `npm test` builds first and says so; a test that is run by itself takes the source as it is. */
-const entry = process.env.RANGEFERRY_TEST_BUILT
-  ? [join(root, 'dist/local/cli/main.js')]
-  : ['--import', import.meta.resolve('tsx'), join(root, 'local/cli/main.ts')];
+const entry = () =>
+  process.env.RANGEFERRY_TEST_BUILT
+    ? [join(root, 'dist/local/cli/main.js')]
+    : ['--import', import.meta.resolve('tsx'), join(root, 'local/cli/main.ts')];
 
 const folders: string[] = [];
 process.on('exit', () => folders.forEach((folder) => rmSync(folder, { recursive: true, force: true })));
@@ -27,7 +28,7 @@ export function writeJob(job: object) {
 
 /** Starts the real command line in a process of its own. */
 export function startCli(args: string[], env: Record<string, string> = {}) {
-  const child = spawn(process.execPath, [...entry, ...args], {
+  const child = spawn(process.execPath, [...entry(), ...args], {
     env: { ...process.env, RANGEFERRY_KEY_VAULT_URL: '', RANGEFERRY_STATE: tempFolder(), ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
   });
