@@ -73,6 +73,10 @@ export class RemoteOperations implements Operations {
     return this.#api.get(pathOf(name, 'rejects'), page);
   }
 
+  async kept(name: string, page: PageRequest): Answer<'kept'> {
+    return this.#api.get(pathOf(name, 'kept'), page);
+  }
+
   async differences(name: string, page: PageRequest): Answer<'differences'> {
     return this.#api.get(pathOf(name, 'differences'), page);
   }

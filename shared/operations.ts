@@ -10,6 +10,8 @@ import { loadPlan } from './plan/plan.js';
 import { planJob, type PlanReport } from './plan/report.js';
 import { mapLimited } from './util/async.js';
 import { beginVerification } from './verify/begin.js';
+import { type KeptRecord, listKept } from './verify/kept.js';
+import { ensureRepairable } from './verify/repair-step.js';
 import { type ListedDifference, listDifferences } from './verify/report.js';
 
 export interface PageRequest {
@@ -40,6 +42,8 @@ export interface Operations {
   /** Compares the two sides of a job, whoever made the copy. */
   verify(job: Job): Promise<Report>;
   differences(name: string, page: PageRequest): Promise<Paged<ListedDifference>>;
+  /** What repairs have overwritten or deleted in the target. */
+  kept(name: string, page: PageRequest): Promise<Paged<KeptRecord>>;
   report(name: string): Promise<Report>;
   list(page: PageRequest): Promise<Paged<Report>>;
   /** The migration's speed over time, oldest first. */
@@ -84,6 +88,11 @@ export class EngineOperations implements Operations {
       await loadPlan(store, migration.id),
       page,
     );
+  }
+
+  async kept(name: string, page: PageRequest): Promise<Paged<KeptRecord>> {
+    const { id } = await this.#find(name);
+    return listKept({ store: this.engine.store, partition: partitionOf(id) }, page);
   }
 
   async start(job: Job): Promise<Started> {
@@ -140,7 +149,12 @@ export class EngineOperations implements Operations {
     operation: Exclude<Operation, 'migrate'>,
     options?: RunOptions,
   ): Promise<Report> {
-    return this.#launch(await this.#control.perform(await this.#find(name), operation, options));
+    const migration = await this.#find(name);
+    if (operation === 'repair' && !isActive(migration.state)) {
+      const shelf = { store: this.engine.store, partition: partitionOf(migration.id) };
+      await ensureRepairable(shelf, migration, options);
+    }
+    return this.#launch(await this.#control.perform(migration, operation, options));
   }
 
   #find(name: string): Promise<Migration> {

@@ -1,4 +1,15 @@
-import { DONE } from '../../shared/migration/outcome.js';
-import { registerActivity } from './register.js';
+import { DELETE_EXTRAS, RECHECK, repairStep, replayStep, REWRITE } from '../../shared/verify/repair-step.js';
+import { RECOUNT_RANGE, recountRange, REPLAY_RANGE, replayRange } from '../../shared/verify/replay.js';
+import { revisiting } from '../../shared/verify/revisit.js';
+import { SCAN_SOURCE, SCAN_TARGET, scanSource, scanTarget } from '../../shared/verify/scans.js';
+import { verifyStep } from '../../shared/verify/verify-step.js';
+import { registerRangeTask, registerSteps } from './register.js';
 
-for (const name of ['verify', 'repair', 'replay']) registerActivity(name, () => Promise.resolve(DONE));
+registerSteps(verifyStep, repairStep, replayStep);
+registerRangeTask(SCAN_TARGET, scanTarget);
+registerRangeTask(SCAN_SOURCE, scanSource);
+registerRangeTask(DELETE_EXTRAS, revisiting('extra'));
+registerRangeTask(REWRITE, revisiting('missing', 'different'));
+registerRangeTask(RECHECK, revisiting());
+registerRangeTask(REPLAY_RANGE, replayRange);
+registerRangeTask(RECOUNT_RANGE, recountRange);

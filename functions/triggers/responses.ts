@@ -72,7 +72,21 @@ export const reject = open({
   fix: z.string(),
 });
 
-export const difference = open({ dataset: z.string(), key: z.string() });
+export const difference = open({
+  dataset: z.string(),
+  key: z.string(),
+  kind: z.enum(['missing', 'different', 'extra']),
+  fields: z.array(z.string()).optional(),
+  reason: z.string().optional(),
+});
+
+export const kept = open({
+  dataset: z.string(),
+  key: z.string(),
+  action: z.enum(['overwritten', 'deleted']),
+  at: time,
+  record: open({}),
+});
 
 export const samples = open({
   items: z.array(

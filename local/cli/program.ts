@@ -137,6 +137,7 @@ export function createProgram(onExit: (code: number) => void): Command {
 
   onMigration('differences', 'list what the last verification found', 'differences shop --format jsonl')
     .addOption(format())
+    .option('--kept', 'list instead what repairs have overwritten or deleted')
     .action(async (name: string, options: RejectsOptions) => {
       onExit(await (await import('./commands/rejects.js')).differences(name, options));
     });

@@ -1,3 +1,4 @@
+import type { Comparer } from '../database/comparing.js';
 import type {
   DatasetAccess,
   Lookup,
@@ -9,6 +10,7 @@ import type {
   Writer,
 } from '../database/database.js';
 import type { Job } from '../job/schema.js';
+import { RowComparer } from './comparer.js';
 import { compileFilter } from './filter.js';
 import { describeKey, keyOf } from './keys.js';
 import { LatencyWatch } from './latency.js';
@@ -80,6 +82,12 @@ export class TableAccess implements DatasetAccess<Row> {
 
   async lookup(side: Side, keys: readonly string[]): Promise<Lookup<Row>> {
     return lookUp(await this.#view(side), keys);
+  }
+
+  comparer(): Promise<Comparer<Row>> {
+    return Promise.resolve(
+      new RowComparer(this.dataset, this.#source, this.#target, (context) => this.writer(context)),
+    );
   }
 
   /** Nothing for a target table that does not exist: it holds no rows. */

@@ -1,6 +1,57 @@
-import type { RawRecord } from './database.js';
+import type { RawRecord, Side, WriteContext, Writer } from './database.js';
+
+/** Instants of expiry that are this close count as equal, and what has this long to live counts as expired. */
+export const EXPIRY_TOLERANCE_MS = 15_000;
+
+/** How two records with one key compare. */
+export interface Comparison {
+  /** The fields or columns that differ; none when the records are the same. */
+  fields: string[];
+  /** They hold the same fields in another order. */
+  reordered?: boolean;
+  /** They differ in nothing but write times. */
+  onlyWriteTimes?: boolean;
+}
+
+/** Makes the target's record what the source's is. Without a source it is deleted; without a target, added. */
+export interface Fix<R> extends RawRecord {
+  source: R | undefined;
+  target: R | undefined;
+  /** When the target was read, in ms since 1970. A write that came later should survive the fix. */
+  seenAt: number;
+}
+
+/** An answer for each record asked about. */
+export interface Answers {
+  answers: boolean[];
+  /** RU, where the target reported them. */
+  charge?: number;
+}
+
+export interface SchemaComparison {
+  /** False when the target does not exist, or cannot hold the source's records. */
+  comparable: boolean;
+  /** A sentence each. */
+  differences: string[];
+}
 
 /** What verification and repair need of one dataset, beyond reading it. */
 export interface Comparer<R extends RawRecord = RawRecord> {
-  same?(source: R, target: R): boolean;
+  /** A fix gives the record a new write time. */
+  readonly retimes: boolean;
+  compare(source: R, target: R): Comparison;
+  /** Digests of the parts of the target's record that a fix would touch. A part that changes gets another. */
+  fingerprint(target: R, source: R | undefined): string[];
+  /** Which of these records, all from one side, are past the end of their life or about to be. */
+  expired(side: Side, records: readonly R[]): Promise<Answers>;
+  /** Which of these records of the target would be this dataset's, as far as its filter tells. */
+  covers(records: readonly R[]): Promise<Answers>;
+  /** Which keys the source holds several records under. Absent where that cannot happen. */
+  repeated?(keys: readonly string[]): Promise<boolean[]>;
+  /** All but the indexes. */
+  schema(): Promise<SchemaComparison>;
+  /** A record as JSON, from which it can be put back exactly. */
+  toJson(record: R): object;
+  /** A verdict says only that the target answered: what it holds afterwards must be read. */
+  fixer(context: WriteContext): Promise<Writer<Fix<R>>>;
 }

@@ -91,6 +91,8 @@ export interface Migration {
   pass?: string;
   createdAt: number;
   endedAt?: number;
+  /** When the application was switched to the target, which is from then on newer than the source. */
+  cutoverAt?: number;
   /** Time spent in runs that have ended. */
   activeMs: number;
   /** `refused`: it was turned down before any record was written. */

@@ -1,8 +1,103 @@
-import type { Comparer } from '../database/comparing.js';
+import { createHash } from 'node:crypto';
+import { BSON } from 'mongodb';
+import {
+  type Answers,
+  type Comparer,
+  type Comparison,
+  EXPIRY_TOLERANCE_MS,
+  type SchemaComparison,
+} from '../database/comparing.js';
 import type { Side } from '../database/database.js';
+import { fullName } from '../database/names.js';
+import { Refusal } from '../errors.js';
+import { collectionExists } from './catalog.js';
+import { differingFields } from './differing-fields.js';
+import { DocumentFixer } from './fixer.js';
+import { idOf, keyDocumentOf } from './keys.js';
+import { endOf, type Lifetime, readLifetimes } from './lifetimes.js';
+import { findByIds } from './lookup.js';
+import type { RawValue } from './raw-bson.js';
+import type { Bill } from './server.js';
 import type { RawDocument, Route } from './shape.js';
 import type { View } from './view.js';
 
-export function openComparer(route: Route, views: Record<Side, View>): Promise<Comparer<RawDocument>> {
-  return Promise.resolve(route && views && {});
+const SAME: Comparison = { fields: [] };
+
+function compare(source: RawDocument, target: RawDocument): Comparison {
+  if (source.bytes.equals(target.bytes)) return SAME;
+  const fields = differingFields(source.bytes, target.bytes);
+  return { fields, reordered: fields.length === 0 };
+}
+
+/** The server tells, as only it knows all of the query language. */
+async function matching(
+  view: View,
+  documents: readonly RawDocument[],
+  filter: RawValue | undefined,
+  bill: Bill,
+): Promise<RawDocument[]> {
+  if (!filter) return [...documents];
+  const ids = documents.map(({ bytes }) => idOf(bytes));
+  const found = await findByIds({ ...view, filter }, ids, bill);
+  return documents.filter(({ bytes }, index) => found[index]?.some((other) => other.bytes.equals(bytes)));
+}
+
+async function expired(
+  view: View,
+  documents: readonly RawDocument[],
+  lifetimes: Lifetime[],
+): Promise<Answers> {
+  const bill: Bill = {};
+  const over = new Set<RawDocument>();
+  for (const lifetime of lifetimes) {
+    const due = documents.filter(({ bytes }) => endOf(bytes, lifetime) <= Date.now() + EXPIRY_TOLERANCE_MS);
+    for (const document of await matching(view, due, lifetime.partial, bill)) over.add(document);
+  }
+  return { answers: documents.map((document) => over.has(document)), charge: bill.charge };
+}
+
+/** Extended JSON to read; the bytes too, as decoding can change a value. */
+function toJson({ bytes }: RawDocument): object {
+  const bson = bytes.toString('base64');
+  try {
+    const value = BSON.deserialize(bytes, { promoteValues: false, bsonRegExp: true });
+    return { document: BSON.EJSON.serialize(value, { relaxed: false }), bson };
+  } catch {
+    return { bson };
+  }
+}
+
+async function schema({ target, dataset }: Route): Promise<SchemaComparison> {
+  if (await collectionExists(target, dataset.to)) return { comparable: true, differences: [] };
+  return { comparable: false, differences: [`The target has no collection ${fullName(dataset.to)}.`] };
+}
+
+export async function openComparer(route: Route, views: Record<Side, View>): Promise<Comparer<RawDocument>> {
+  const { source, target } = views;
+  const lifetimes = await readLifetimes(source);
+  const repeated = async (keys: readonly string[]): Promise<boolean[]> => {
+    const found = await findByIds(source, keys.map(keyDocumentOf).map(idOf), {});
+    return found.map(
+      (all, index) => all.filter(({ bytes }) => target.keys.keyOf(bytes) === keys[index]).length > 1,
+    );
+  };
+  return {
+    retimes: false,
+    compare,
+    fingerprint: ({ bytes }) => [createHash('sha256').update(bytes).digest('base64url').slice(0, 22)],
+    expired: (side, documents) => expired(views[side], documents, lifetimes),
+    async covers(documents) {
+      const bill: Bill = {};
+      const covered = new Set(await matching(target, documents, source.filter, bill));
+      return { answers: documents.map((document) => covered.has(document)), charge: bill.charge };
+    },
+    repeated: source.idsRepeat ? repeated : undefined,
+    schema: () => schema(route),
+    toJson,
+    async fixer() {
+      // An insert would create it again, unsharded and without its indexes.
+      if (await collectionExists(route.target, route.dataset.to)) return new DocumentFixer(source, target);
+      throw new Refusal(`target: ${fullName(route.dataset.to)} has been dropped. Run the job again.`);
+    },
+  };
 }

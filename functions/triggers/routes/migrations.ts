@@ -133,6 +133,17 @@ export const MIGRATION_ROUTES: Route[] = [
     handle: ({ operations, params, query }) => json(operations.differences(params.id, query)),
   }),
   route({
+    name: 'listKept',
+    method: 'GET',
+    path: 'migrations/{id}/kept',
+    summary: 'The records of the target as they were before a repair overwrote or deleted them.',
+    params,
+    query: pageQuery(100, 1000),
+    status: 200,
+    response: responses.pageOf(responses.kept),
+    handle: ({ operations, params, query }) => json(operations.kept(params.id, query)),
+  }),
+  route({
     name: 'getSamples',
     method: 'GET',
     path: 'migrations/{id}/samples',

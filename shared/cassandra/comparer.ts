@@ -1,0 +1,122 @@
+import { createHash } from 'node:crypto';
+import type { Answers, Comparer, Fix, SchemaComparison } from '../database/comparing.js';
+import type { Side, WriteContext, Writer } from '../database/database.js';
+import { fullName } from '../database/names.js';
+import { mapLimited } from '../util/async.js';
+import { joinCells } from './cells.js';
+import { incompatibility } from './compatibility.js';
+import { atomsOf, compareRows, differingColumns, isFading } from './differing-columns.js';
+import { partitionKeyOf, RowFixer } from './fixer.js';
+import { readFirst, type View } from './reader.js';
+import { isStaticOnly, probeReveals, stampsOf, type Place, type Row } from './row.js';
+import { Bill } from './server.js';
+import { keepsStamps, type CassandraDataset } from './shape.js';
+import { keyColumns, readTable, type Table } from './table.js';
+
+const READS_AT_ONCE = 32;
+
+/** Of values and write times. A TTL counts down, and cannot change without its write time. */
+function digestOf(row: Row, places: Place[]): string {
+  const cells = row.cells();
+  const parts = places.flatMap(({ value, stamp }) => [cells[value] ?? null, cells[stamp ?? -1] ?? null]);
+  return createHash('sha256').update(joinCells(parts)).digest('base64url').slice(0, 22);
+}
+
+function orderOf({ clustering }: Table): string {
+  return clustering.map(({ name, descending }) => `${name} ${descending ? 'DESC' : 'ASC'}`).join(', ');
+}
+
+export class RowComparer implements Comparer<Row> {
+  readonly retimes: boolean;
+  readonly compare = compareRows;
+
+  constructor(
+    private readonly dataset: CassandraDataset,
+    private readonly source: View,
+    /** Without write times. */
+    private readonly target: View,
+    private readonly writer: (context: WriteContext) => Promise<Writer<Row>>,
+  ) {
+    this.retimes = keepsStamps(dataset, dataset.shape.table);
+  }
+
+  /** Static values count apart, and only while they are wrong: the fix of another row may have put them right. */
+  fingerprint(target: Row, source: Row | undefined): string[] {
+    const part = (statics: boolean): string =>
+      digestOf(
+        target,
+        target.layout.places.filter(({ column }) => (column.static ?? false) === statics),
+      );
+    const wrong = !source || [...differingColumns(source, target).keys()].some(({ column }) => column.static);
+    return wrong ? [part(false), part(true)] : [part(false)];
+  }
+
+  /** A row lives while any of its own cells does. */
+  expired(_side: Side, rows: readonly Row[]): Promise<Answers> {
+    const answers = rows.map((row) => {
+      const cells = row.cells();
+      const staticOnly = isStaticOnly(row.layout.table, cells);
+      const own = row.layout.places.filter(({ column }) => staticOnly || !column.static);
+      const atoms = own.flatMap((place) => atomsOf(row, cells, place));
+      return atoms.length > 0 && atoms.every(isFading);
+    });
+    return Promise.resolve({ answers });
+  }
+
+  /** A partition that has lost its rows shows its static values as a row, which is no extra while the source has it. */
+  async covers(rows: readonly Row[]): Promise<Answers> {
+    const { source } = this;
+    const answers = await mapLimited(rows, READS_AT_ONCE, async (row) => {
+      // A row of another dataset's layout cannot be held against this one's filter.
+      if (row.layout.table !== source.layout.table) return source.filter === undefined;
+      const cells = row.cells();
+      if (source.filter?.matches(cells) === false) return false;
+      return (
+        !isStaticOnly(row.layout.table, cells) || !(await readFirst(source, partitionKeyOf(row), new Bill()))
+      );
+    });
+    return { answers };
+  }
+
+  async schema(): Promise<SchemaComparison> {
+    const { server, name } = this.target;
+    const { table, reveals } = this.dataset.shape;
+    const existing = await readTable(server, name);
+    if (!existing) return { comparable: false, differences: [`The target has no table ${fullName(name)}.`] };
+    const problem = await incompatibility(server, name, table, existing);
+    if (problem !== undefined) return { comparable: false, differences: [problem] };
+    const differences: string[] = [];
+    if (orderOf(existing) !== orderOf(table))
+      differences.push(`The target's clustering order is (${orderOf(existing)}), not (${orderOf(table)}).`);
+    if (existing.defaultTtl !== table.defaultTtl)
+      differences.push(`The target's default TTL is ${existing.defaultTtl} s, not ${table.defaultTtl} s.`);
+    if (reveals !== 'none' && (await probeReveals(server, name, table)) === 'none') {
+      differences.push(
+        'The target tells no write times or TTLs, so they were not compared. To compare values alone, use --no-preserve.',
+      );
+    }
+    return { comparable: true, differences };
+  }
+
+  /** Values are CQL's own bytes, in hexadecimal; write times are microseconds, and TTLs the seconds that were left. */
+  toJson(row: Row): object {
+    const { table, places } = row.layout;
+    const cells = row.cells();
+    const hex = (at: number): string | null => (cells[at] ? `0x${cells[at].toString('hex')}` : null);
+    const values = places.map((place) => {
+      const stamps = stampsOf(cells, place);
+      const [writeTimes, ttls] = [
+        stamps.map(({ time }) => time?.toString() ?? null),
+        stamps.map(({ ttl }) => ttl),
+      ];
+      return { column: place.column.name, value: hex(place.value), writeTimes, ttls };
+    });
+    return {
+      columns: [...keyColumns(table).map(({ name }, at) => ({ column: name, value: hex(at) })), ...values],
+    };
+  }
+
+  async fixer(context: WriteContext): Promise<Writer<Fix<Row>>> {
+    return new RowFixer(this.source, this.target, await this.writer(context), this.retimes);
+  }
+}

@@ -1,0 +1,70 @@
+// What a repair leaves in the store for good. Both kinds are stored before the write that they are about.
+import { createHash } from 'node:crypto';
+import { Refusal } from '../errors.js';
+import type { Paged, PageRequest } from '../operations.js';
+import type { Shelf } from '../ranges/pass.js';
+import { mapLimited } from '../util/async.js';
+import { sortable } from '../util/numbers.js';
+
+const KEPT = 'kept:';
+/** A record may be megabytes. */
+const MOST_KEPT_PER_PAGE = 20;
+
+/** A record of the target as it was before a repair overwrote or deleted it. */
+export interface KeptRecord {
+  /** The target's name. */
+  dataset: string;
+  key: string;
+  action: 'overwritten' | 'deleted';
+  at: string;
+  record: object;
+}
+
+function placeOf(dataset: number, key: string): string {
+  return `${sortable(dataset)}:${createHash('sha256').update(key).digest('hex').slice(0, 32)}`;
+}
+
+export async function keep(
+  { store, partition }: Shelf,
+  { operation, dataset }: { operation: number; dataset: number },
+  records: readonly KeptRecord[],
+): Promise<void> {
+  const entries = records.map((value) => ({
+    key: `${KEPT}${sortable(operation)}:${placeOf(dataset, value.key)}`,
+    value,
+  }));
+  if (entries.length > 0) await store.put(partition, entries);
+}
+
+/** Of all the migration's repairs, the earliest first. */
+export async function listKept({ store, partition }: Shelf, page: PageRequest): Promise<Paged<KeptRecord>> {
+  const { after } = page;
+  if (after !== undefined && !/^kept:[\w:]{1,100}$/.test(after))
+    throw new Refusal('after: pass the "next" value of the page before, unchanged.');
+  const limit = Math.min(page.limit, MOST_KEPT_PER_PAGE);
+  const entries = await store.list<KeptRecord>(partition, { prefix: KEPT, after, limit });
+  const next = entries.length === limit ? entries.at(-1)?.key : undefined;
+  return { items: entries.map(({ value }) => value), next };
+}
+
+/** Notes that these records get a write time of the repair's own, which is not to be compared again. */
+export async function markRetimed(
+  { store, partition }: Shelf,
+  dataset: number,
+  keys: readonly string[],
+): Promise<void> {
+  const entries = keys.map((key) => ({ key: `retimed:${placeOf(dataset, key)}`, value: {} }));
+  if (entries.length > 0) await store.put(partition, entries);
+}
+
+export function wereRetimed(
+  { store, partition }: Shelf,
+  dataset: number,
+  keys: readonly string[],
+): Promise<boolean[]> {
+  return mapLimited(
+    keys,
+    16,
+    async (key) => (await store.get(partition, `retimed:${placeOf(dataset, key)}`)) !== undefined,
+  );
+}

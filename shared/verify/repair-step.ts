@@ -1,0 +1,142 @@
+import { fullName } from '../database/names.js';
+import { retrying } from '../database/retry.js';
+import { Refusal } from '../errors.js';
+import type { Migration, RunOptions } from '../migration/migration.js';
+import { DONE, type Outcome } from '../migration/outcome.js';
+import type { Session } from '../migration/session.js';
+import type { Step, StepContext } from '../migration/step.js';
+import { refuseBlockers } from '../plan/assess.js';
+import type { Pass, Shelf } from '../ranges/pass.js';
+import type { Counts } from '../ranges/range.js';
+import { sortable } from '../util/numbers.js';
+import { KINDS } from './difference.js';
+import {
+  countsOf,
+  dropSuperseded,
+  type Findings,
+  loadFindings,
+  loadPasses,
+  REPAIR_PASSES,
+  saveFindings,
+  totalOf,
+} from './findings.js';
+import { rangesOfItems } from './item-ranges.js';
+import { lanesForWrites, recountRejects, replayRejects } from './replay.js';
+import { runStages, type Stage } from './stage.js';
+import { survey } from './survey.js';
+
+export const DELETE_EXTRAS = 'deleteExtras';
+export const REWRITE = 'rewriteDifferences';
+export const RECHECK = 'recheckDifferences';
+
+/** The findings that a repair would work from. Throws a `Refusal` when it must not begin. */
+export async function ensureRepairable(
+  shelf: Shelf,
+  { id, cutoverAt }: Migration,
+  { force }: RunOptions = {},
+): Promise<Findings> {
+  if (cutoverAt !== undefined && !force) {
+    throw new Refusal(
+      `${id} has been cut over, so the target is newer than the source, and a repair would undo the application's ` +
+        'writes. To repair it all the same, add --force.',
+      'conflict',
+    );
+  }
+  const findings = await loadFindings(shelf);
+  if (findings?.complete && findings.mode !== 'off') return findings;
+  throw new Refusal(`${id} has no finished verification to repair from. Verify it first.`, 'conflict');
+}
+
+/** A target that the verification did not find is created as a migration would create it. */
+async function createTargets(session: Session, { incomparable }: Findings): Promise<void> {
+  const plan = await session.plan();
+  for (const id of incomparable) {
+    const dataset = await session.dataset(id);
+    const findings = plan.findings.filter(
+      (finding) => finding.dataset === fullName(dataset.from) && finding.code !== 'target-not-empty',
+    );
+    refuseBlockers({ ...plan, findings }, await session.job());
+    const access = await session.access(dataset);
+    await retrying(() => access.prepare());
+  }
+}
+
+/** The figures of the verification, with the differences that the last pass left. */
+function countsAfter(before: Findings['counts'], passes: Pass[]): Findings['counts'] {
+  const all = countsOf(passes.map(({ result }) => result));
+  const last = countsOf([passes.at(-1)?.result]);
+  const entries = Object.entries(before).map(([id, counts]): [string, Counts] => {
+    const { expired = 0, left = 0 } = all[id] ?? {};
+    const { missing, different, extra } = last[id] ?? {};
+    const [compared, records] = [(counts.compared ?? 0) - left, (counts.records ?? 0) - left];
+    return [
+      id,
+      { ...counts, compared, records, missing, different, extra, expired: (counts.expired ?? 0) + expired },
+    ];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** Sends the differences through one pass for each activity. What the last one lists are the new findings. */
+async function revisit(context: StepContext, findings: Findings, activities: string[]): Promise<Outcome> {
+  const { session, migration } = context;
+  const { operation: asked, operationNumber: operation } = migration.run;
+  const nameOf = (activity: string): string => `${REPAIR_PASSES}${sortable(operation)}-${activity}`;
+  if (findings.operation === operation) {
+    await dropSuperseded(session, findings);
+    return DONE;
+  }
+  const mostLanes = await lanesForWrites(session);
+  const stages = activities.map((activity): Stage => ({
+    name: nameOf(activity),
+    activity,
+    mostLanes,
+    async ranges(earlier) {
+      if (activity === REWRITE) await createTargets(session, findings);
+      const from = earlier.length > 0 ? earlier.slice(-1) : await loadPasses(session, findings.passes);
+      return rangesOfItems(session, from, KINDS);
+    },
+  }));
+  const passes = await runStages(session, stages);
+  if (!Array.isArray(passes)) return passes;
+  const after: Findings = {
+    ...findings,
+    ...(await survey(session)),
+    operation,
+    passes: passes.slice(-1).map(({ name }) => name),
+    counts: countsAfter(findings.counts, passes),
+    repair: asked === 'repair' ? totalOf(countsOf(passes.map(({ result }) => result))) : undefined,
+  };
+  await saveFindings(session, after);
+  await dropSuperseded(session, after);
+  return DONE;
+}
+
+/** Extras go first: one may hold the `_id` or the unique value that a missing record needs. */
+export const repairStep: Step = {
+  name: 'repair',
+  phase: 'repair',
+  async run(context): Promise<Outcome> {
+    const { session, migration } = context;
+    const { options } = migration.run;
+    const findings = await ensureRepairable(session, migration, options);
+    const outcome = await revisit(
+      context,
+      findings,
+      options.deleteExtra ? [DELETE_EXTRAS, REWRITE] : [REWRITE],
+    );
+    return outcome.next === 'done' ? recountRejects(context) : outcome;
+  },
+};
+
+/** Retries the rejects, then looks again at what the last verification found. */
+export const replayStep: Step = {
+  name: 'replay',
+  phase: 'replay',
+  async run(context): Promise<Outcome> {
+    const outcome = await replayRejects(context);
+    if (outcome.next !== 'done') return outcome;
+    const findings = await loadFindings(context.session);
+    return findings?.complete && findings.mode !== 'off' ? revisit(context, findings, [RECHECK]) : DONE;
+  },
+};
