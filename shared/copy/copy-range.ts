@@ -10,7 +10,7 @@ import { Sender } from './sender.js';
 /** Writes whatever `reader` gives, and keeps the ledger: read = written + alreadyPresent + rejected. */
 export async function copyFrom(work: RangeWork, reader: Reader<RawRecord>): Promise<void> {
   const { access, range, migration, session } = work;
-  const context = { attempt: range.attempts, sequence: migration.sequence };
+  const context = { attempt: range.attempts - (range.cleanEnds ?? 0), sequence: migration.sequence };
   const sender = await Sender.open(work, await retrying(() => access.writer(context), work.signal));
   await forEachPage(work, 'source', reader, async (records) => {
     const { written, alreadyPresent, rejected } = await sender.send(records);

@@ -77,6 +77,11 @@ export class Lease {
     for (const item of items) this.#items.push(item);
   }
 
+  /** Says that nothing has been sent beyond the cursor. */
+  endCleanly(): void {
+    this.#range.cleanEnds = (this.#range.cleanEnds ?? 0) + 1;
+  }
+
   /** Stores the progress, and renews the lease or gives it up. Throws `LeaseLost` when another holder has the range. */
   checkpoint({ release = false } = {}): Promise<void> {
     const saved = this.#saving.then(() => this.#save(release));

@@ -128,6 +128,7 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
       checkpoint: () => lease.checkpoint(),
     };
     await task(work);
+    lease.endCleanly();
   } catch (error) {
     const cause: unknown = abort.signal.aborted ? abort.signal.reason : error;
     if (cause !== stopped) throw cause;

@@ -19,6 +19,8 @@ export interface Range {
   done: boolean;
   /** How often it has been taken up. */
   attempts: number;
+  /** How many of those ended with everything that was sent also checkpointed. */
+  cleanEnds?: number;
   /** How many chunks of items each attempt has checkpointed. Any others were left by a crash, and do not count. */
   chunks: Record<string, number>;
   lease?: { run: string; expiresAt: number };
