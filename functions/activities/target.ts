@@ -1,4 +1,5 @@
-import { DONE } from '../../shared/migration/outcome.js';
-import { registerActivity } from './register.js';
+import { expiryStep, indexesStep } from '../../shared/target/build-indexes.js';
+import { tuneStep } from '../../shared/target/tune-step.js';
+import { registerSteps } from './register.js';
 
-for (const name of ['tune', 'indexes', 'expiry']) registerActivity(name, () => Promise.resolve(DONE));
+registerSteps(tuneStep, indexesStep, expiryStep);

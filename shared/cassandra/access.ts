@@ -9,12 +9,15 @@ import type {
   WriteContext,
   Writer,
 } from '../database/database.js';
+import type { Dial, TargetIndexes } from '../database/tuning.js';
 import type { Job } from '../job/schema.js';
 import { RowComparer } from './comparer.js';
 import { compileFilter } from './filter.js';
+import { targetIndexes } from './indexes.js';
 import { describeKey, keyOf } from './keys.js';
 import { LatencyWatch } from './latency.js';
 import { prepare } from './prepare.js';
+import { dialOf } from './provision.js';
 import { lookUp, RangeReader, type View } from './reader.js';
 import { Layout, probeReveals, type Row } from './row.js';
 import type { Server } from './server.js';
@@ -26,6 +29,8 @@ import { RowWriter } from './writer.js';
 
 export class TableAccess implements DatasetAccess<Row> {
   readonly keyOf = keyOf;
+  readonly indexes: TargetIndexes;
+  readonly dial: Dial;
   readonly #source: View;
   /** The target's values without their write times and TTLs, which every table can give. */
   readonly #target: View;
@@ -45,6 +50,8 @@ export class TableAccess implements DatasetAccess<Row> {
     this.#target = { server: target, name: to, layout: new Layout(shape.table, 'none') };
     this.#statements = new Statements(to, shape.table, keepsStamps(dataset, shape.table));
     this.#latency = new LatencyWatch(() => target.pingMs());
+    this.indexes = targetIndexes(target, to);
+    this.dial = dialOf(target, dataset);
   }
 
   prepare(): Promise<void> {

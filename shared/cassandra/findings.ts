@@ -32,23 +32,6 @@ const unsupportedTypes: Check = ({ table, intoCosmos }) => {
   return [{ code: 'unsupported-type', severity: 'blocker', message }];
 };
 
-const indexes: Check = (evidence) =>
-  evidence.indexes.map(({ name, target, customClass }): Finding =>
-    customClass === undefined
-      ? {
-          code: 'index-not-copied',
-          severity: 'warning',
-          message: `The index ${name} on ${target} is not created. Create it in the target before queries need it.`,
-        }
-      : {
-          code: 'custom-index',
-          severity: 'warning',
-          message:
-            `The custom index ${name} on ${target} (${customClass}) is not created; Cosmos DB has no custom ` +
-            'indexes. The rows are copied. Queries that use it need a plain secondary index or another table.',
-        },
-  );
-
 const hiddenStamps: Check = ({ selected, table, reveals }) => {
   const hidden = table.values.filter(({ type }) => !isRevealed(type, reveals));
   if (!keepsStamps(selected, table) || hidden.length === 0) return [];
@@ -111,7 +94,6 @@ const clusteringOrder: Check = ({ table, existing }) => {
 
 const CHECKS = [
   unsupportedTypes,
-  indexes,
   hiddenStamps,
   keyOnlyRows,
   largeRows,

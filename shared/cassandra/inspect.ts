@@ -8,6 +8,8 @@ import { nameList, qualified } from './cql.js';
 import { estimate } from './estimate.js';
 import { compileFilter } from './filter.js';
 import { findingsOf } from './findings.js';
+import { planIndexes } from './indexes.js';
+import { loadOf, provisionOf } from './provision.js';
 import { Layout, probeReveals } from './row.js';
 import type { Server } from './server.js';
 import { keepsStamps, type Shape } from './shape.js';
@@ -33,22 +35,29 @@ export async function inspect(
   const { from, to } = selected;
   const [table, existing] = await Promise.all([readTable(source, from), readTable(target, to)]);
   const keyspace = existing !== undefined || (await readKeyspaces(target)).includes(to.database);
+  const exists = { keyspace, table: existing !== undefined };
   const common = {
     targetExists: existing !== undefined,
-    throughput: throughputOf(target, selected, job, { keyspace, table: existing !== undefined }),
+    throughput: throughputOf(target, selected, job, exists),
   };
   if (table === undefined) return { ...common, ...(await skippedView(source, from)) };
 
   const filter = compileFilter(selected, table);
   const reveals = keepsStamps(selected, table) ? await probeReveals(source, from, table) : 'none';
-  const [{ records, bytes, sample }, indexes, targetHadRows, problem] = await Promise.all([
+  const [size, ours, theirs, targetHadRows, problem] = await Promise.all([
     estimate({ server: source, name: from, layout: new Layout(table, 'none'), filter }),
-    readIndexes(source, from),
+    job.indexes === 'off' ? [] : readIndexes(source, from),
+    existing && job.indexes !== 'suspend' ? readIndexes(target, to) : [],
     existing !== undefined && hasRows(target, to, existing),
     incompatibility(target, to, table, existing),
   ]);
-  const shape: Shape = { table, indexes, reveals, targetHadRows };
-  const findings = findingsOf({ ...shape, selected, existing, sample, intoCosmos: target.facts.cosmos });
+  const { records, bytes, sample } = size;
+  const { cosmos } = target.facts;
+  const shape: Shape = { table, reveals, targetHadRows };
+  const findings = findingsOf({ ...shape, selected, existing, sample, intoCosmos: cosmos });
+  const wanted = ours.filter(({ name }) => !selected.settings.skipIndexes?.includes(name));
+  const { indexes, findings: aboutIndexes } = planIndexes(wanted, table, cosmos);
+  findings.push(...aboutIndexes.map((finding) => ({ ...finding, dataset: fullName(from) })));
   const block = (code: string, message: string): number =>
     findings.unshift({ code, severity: 'blocker', dataset: fullName(from), message });
   if (targetHadRows && job.onConflict === 'reject') {
@@ -59,7 +68,8 @@ export async function inspect(
     );
   }
   if (problem !== undefined) block('incompatible-table', problem);
-  return { ...common, records, bytes, findings, settle: hasCounters(table), shape };
+  const paid = cosmos && { provision: provisionOf(selected, job, exists), load: loadOf(size, theirs.length) };
+  return { ...common, ...paid, records, bytes, findings, indexes, settle: hasCounters(table), shape };
 }
 
 function ensureSettings({ from, to, settings }: Selected): void {
@@ -69,6 +79,10 @@ function ensureSettings({ from, to, settings }: Selected): void {
       `${field} is a setting for MongoDB. Remove it from ${fullName(from)}: a table is split and spread by its partition key.`,
     );
   }
+  if (settings.reshape !== undefined)
+    throw new Refusal(
+      `reshape is a setting for MongoDB. Remove it from ${fullName(from)}: a table keeps its columns.`,
+    );
   if (!/^\w{1,48}$/.test(to.database) || !/^\w+$/.test(to.name)) {
     throw new Refusal(
       `${JSON.stringify(fullName(to))} cannot name a table. In "to", use letters, digits and _, at most 48 for the keyspace.`,
@@ -92,7 +106,7 @@ async function skippedView(
     bytes: 0,
     skip: true,
     findings: [{ code: 'materialized-view', severity: 'warning', dataset: fullName(from), message }],
-    shape: { table: NO_TABLE, indexes: [], reveals: 'none', targetHadRows: false },
+    shape: { table: NO_TABLE, reveals: 'none', targetHadRows: false },
   };
 }
 

@@ -1,12 +1,11 @@
 import type { Dataset, Selected } from '../database/database.js';
 import type { Reveals } from './row.js';
-import { hasCounters, type Index, type Table } from './table.js';
+import { hasCounters, type Table } from './table.js';
 
 /** What `inspect` remembers of a table for the rest of a migration. */
 export interface Shape {
   /** As the source defines it. */
   table: Table;
-  indexes: Index[];
   /** Which write times and TTLs are read from the source. */
   reveals: Reveals;
   targetHadRows: boolean;

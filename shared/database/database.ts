@@ -1,6 +1,7 @@
-import type { DatasetSettings, Job } from '../job/schema.js';
+import type { DatasetSettings, Job, ThroughputSetting } from '../job/schema.js';
 import type { Comparer } from './comparing.js';
 import type { Finding } from '../plan/finding.js';
+import type { Dial, Index, KeyCandidate, Load, Provision, TargetIndexes } from './tuning.js';
 
 export type Side = 'source' | 'target';
 
@@ -40,6 +41,13 @@ export interface Inspection<Shape = unknown> {
   skip?: boolean;
   /** Writes to it can go wrong when repeated (counters), so one writer goes over it again until both sides agree. */
   settle?: boolean;
+  /** The indexes that the target should end up with: the source's, as far as the target can build them. */
+  indexes?: Index[];
+  /** Both absent for a target without RU. */
+  provision?: Provision;
+  load?: Load;
+  /** The target's shard key, and the best fields for one while it can still be chosen. */
+  sharding?: { key?: string; candidates: KeyCandidate[] };
   /** Whatever else the database's own folder wants to remember. */
   shape: Shape;
 }
@@ -47,6 +55,8 @@ export interface Inspection<Shape = unknown> {
 export interface Dataset<Shape = unknown> extends Selected, Omit<Inspection<Shape>, 'findings' | 'skip'> {
   /** Its position in the plan. */
   id: number;
+  /** What its owner is raised to while the migration runs. `throughput` then holds this figure too. */
+  boost?: ThroughputSetting;
 }
 
 /** A document or row, still as the bytes that the server sent. The engine looks at nothing but its size. */
@@ -134,6 +144,8 @@ export interface DatasetAccess<R extends RawRecord = RawRecord> {
   prepare(): Promise<void>;
   /** Asked again during a run, to follow changes. */
   throughput(): Promise<Throughput>;
+  readonly indexes: TargetIndexes;
+  readonly dial: Dial;
   /** Opaque bounds of about `count` ranges of similar size that hold every record once. Never a full scan. */
   split(side: Side, count: number): Promise<string[]>;
   reader(request: ReadRequest): Reader<R>;

@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { fieldPath, reshapeSchema, reshapingProblem } from './reshaping.js';
 import { windowSchema } from './timing.js';
 
 export const DEFAULT_MAX_REJECTS = 1000;
@@ -24,16 +25,16 @@ const datasetPattern = z
   .max(512)
   .regex(/^[^.\0]+\.[^\0]+$/, 'must be database.collection or keyspace.table; * stands for any text');
 
-const fieldPath = z
-  .string()
-  .max(512)
-  .regex(/^[^.$\0][^.\0]*(\.[^.$\0][^.\0]*)*$/, 'must be a field name, or a path such as address.city');
-
 const count = z.int().min(1);
+
+const manualThroughput = z
+  .int()
+  .min(400, 'must be at least 400 RU/s')
+  .multipleOf(100, 'must be a multiple of 100 RU/s');
 
 const throughputSchema = z.union(
   [
-    z.int().min(400, 'must be at least 400 RU/s').multipleOf(100, 'must be a multiple of 100 RU/s'),
+    manualThroughput,
     z.strictObject({
       autoscaleMax: z
         .int()
@@ -58,7 +59,7 @@ function runsCode(filter: unknown): boolean {
   );
 }
 
-const datasetSchema = z.strictObject({
+const datasetFields = z.strictObject({
   from: datasetPattern.describe('database.collection or keyspace.table; * stands for any text.'),
   to: datasetPattern.optional().describe('The name in the target. Default: the same.'),
   shardKey: fieldPath.optional().describe('MongoDB: the shard key of a target that is created.'),
@@ -77,7 +78,37 @@ const datasetSchema = z.strictObject({
     .optional()
     .describe('How many ranges to split into. Default: by size and budget.'),
   preserve: z.boolean().optional().describe('Cassandra: false drops TTLs and write times. Default: true.'),
+  skipIndexes: z.array(z.string()).optional().describe('Names of source indexes to leave out.'),
+  reshape: reshapeSchema.optional(),
 });
+
+const datasetSchema = datasetFields.superRefine(({ reshape, shardKey }, context) => {
+  const message = reshape && reshapingProblem(reshape, shardKey);
+  if (message) context.addIssue({ code: 'custom', path: ['reshape'], message });
+});
+
+const boostSchema = z
+  .strictObject({
+    ruPerSecond: manualThroughput
+      .max(1_000_000)
+      .describe('RU/s of each collection, table or shared database.'),
+    restoreTo: throughputSchema
+      .optional()
+      .describe('Cassandra: the throughput that existing tables have now, as CQL cannot read it.'),
+  })
+  .describe("Raises the target's throughput while the migration runs, and puts it back.");
+
+const price = z.number().min(0).optional();
+
+const pricesSchema = z
+  .strictObject({
+    manualPer100RuHour: price,
+    autoscalePer100RuHour: price,
+    serverlessPerMillionRu: price,
+    functionsPerGbSecond: price,
+    regions: count.optional().describe('Regions of the account; each one is billed.'),
+  })
+  .describe('Prices in US dollars, for the estimate.');
 
 /** What a migration accepts anew when it is resumed. Everything else in a job is fixed once copying began. */
 const limitsShape = {
@@ -120,6 +151,14 @@ export const jobSchema = z.strictObject({
     .default('reject')
     .describe('What to do when the target holds a different record under the same key.'),
   verify: z.enum(['full', 'sample', 'count', 'off']).default('full').describe('How the copy is checked.'),
+  indexes: z
+    .enum(['copy', 'suspend', 'off'])
+    .optional()
+    .describe(
+      "copy (default) builds the source's indexes; suspend also drops the target's own for the copy; off builds none.",
+    ),
+  boost: boostSchema.optional(),
+  prices: pricesSchema.optional(),
   accept: z.array(z.string()).default([]).describe('Codes of blockers to waive.'),
   ...limitsShape,
 });

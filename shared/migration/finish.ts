@@ -10,7 +10,7 @@ const STATE_AFTER: Record<StopReason, State> = { pause: 'paused', cancel: 'cance
 export async function finish(session: Session, { crashed }: FinishInput): Promise<Outcome> {
   const { migrations } = session.engine;
   if (!(await migrations.get(session.ref.id))) return DONE;
-  await restoreTarget(session);
+  const unrestored = await restoreTarget(session);
   await session.close();
   let ended = false;
   const { state, error } = await migrations.updateRun(session.ref, (migration) => {
@@ -20,6 +20,13 @@ export async function finish(session: Session, { crashed }: FinishInput): Promis
     if (crashed !== undefined && run.stop === undefined) {
       run.stop = 'fail';
       migration.error = { message: redact(crashed), refused: false };
+    }
+    // A finished migration has no later run to try again, so it fails instead. A second cancel is taken at its word.
+    if (unrestored && run.stop !== 'pause' && !(run.stop === 'cancel' && unrestored.repeated)) {
+      const cause = run.stop === 'fail' && migration.error ? `${migration.error.message}\n` : '';
+      const message = `${cause}${unrestored.message}\nResume or cancel ${migration.id} to try again.`;
+      run.stop = 'fail';
+      migration.error = { message: redact(message), refused: false };
     }
     migration.state = run.stop === undefined ? 'completed' : STATE_AFTER[run.stop];
     if (migration.state !== 'failed') migration.error = undefined;

@@ -9,7 +9,8 @@ import { prepare } from './prepare.js';
 import { DocumentReader } from './reader.js';
 import type { RawDocument, Route } from './shape.js';
 import { split } from './split.js';
-import { readThroughput } from './throughput.js';
+import { targetIndexes } from './target-indexes.js';
+import { dialOf, readThroughput } from './throughput.js';
 import { viewOf } from './view.js';
 import { DocumentWriter } from './writer.js';
 
@@ -20,6 +21,8 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
   return {
     prepare: () => prepare(route),
     throughput: () => readThroughput(target, dataset.to),
+    indexes: targetIndexes(route),
+    dial: dialOf(route),
     split: (side, count) =>
       split(
         views[side],

@@ -7,6 +7,7 @@ import { entraOptions } from './client.js';
 import { inspect } from './inspect.js';
 import { Server } from './server.js';
 import type { RawDocument, Shape } from './shape.js';
+import { type Offer, readOffer } from './throughput.js';
 
 /** Names by which a server could be recognised again: those it was reached by, its members', and its process. */
 function marksOf({ address, hello }: Server): string[] {
@@ -34,11 +35,13 @@ export async function connect(request: ConnectRequest): Promise<Connection<RawDo
       const collections = await listCollections(server, database);
       return new Map(collections.map((collection) => [collection.name, collection]));
     });
+  const offers = new Map<string, Promise<Offer | undefined>>();
 
   return {
     sameServer: marksOf(source).some((mark) => marksOf(target).includes(mark)),
     async listDatasets(wanted): Promise<DatasetName[]> {
       catalogs.clear();
+      offers.clear();
       const lists = await mapLimited((await listDatabases(source)).filter(wanted), 4, async (database) =>
         [...(await catalog(source, database)).keys()].map((name) => ({ database, name })),
       );
@@ -47,7 +50,11 @@ export async function connect(request: ConnectRequest): Promise<Connection<RawDo
     async inspect(selected, job) {
       const inSource = (await catalog(source, selected.from.database)).get(selected.from.name);
       const inTarget = (await catalog(target, selected.to.database)).get(selected.to.name);
-      return inspect({ source, target, selected, job, inSource, inTarget });
+      const { database } = selected.to;
+      const databaseOffer = target.cosmos
+        ? await remembered(offers, database, () => readOffer(target, database))
+        : undefined;
+      return inspect({ source, target, selected, job, inSource, inTarget, databaseOffer });
     },
     open: (dataset, job) => openAccess({ source, target, dataset, job }),
     async close() {

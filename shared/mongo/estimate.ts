@@ -1,11 +1,12 @@
 import type { Selected } from '../database/database.js';
+import { clamp, sum } from '../util/numbers.js';
 import { isRefused } from './faults.js';
 import { filterOf } from './filter.js';
 import { aggregate, find } from './query.js';
 import { raw, rawArray, rawObject } from './raw-bson.js';
 import type { Server } from './server.js';
 
-const FILTER_SAMPLE = 1000;
+const SAMPLE = { least: 20, most: 1000, bytes: 8 * 1024 * 1024 };
 
 export interface Size {
   /** All documents in the collection. */
@@ -13,32 +14,54 @@ export interface Size {
   /** Those that pass the filter, and their bytes. */
   records: number;
   bytes: number;
+  /** Some of those, as the source holds them. */
+  sample: Buffer[];
+  /** The sample is all of them. */
+  complete: boolean;
+  fromStatistics: boolean;
+}
+
+interface Whole {
+  count: number;
+  size: number;
+  fromStatistics: boolean;
 }
 
 /** From the collection's statistics or, for a user who may not read those, from its count and first documents. */
-async function wholeSize(source: Server, { from }: Selected): Promise<{ count: number; size: number }> {
+async function wholeSize(source: Server, { from }: Selected): Promise<Whole> {
   try {
-    const { count, size } = await source.command<{ count: number; size: number }>(from.database, {
-      collStats: from.name,
-    });
-    return { count: Number(count), size: Number(size) };
+    const { count, size } = await source.command<Whole>(from.database, { collStats: from.name });
+    return { count: Number(count), size: Number(size), fromStatistics: true };
   } catch (error) {
     if (!isRefused(error)) throw error;
     const { n } = await source.command<{ n: number }>(from.database, { count: from.name });
     const some = await find(source, from, { filter: rawObject({}), limit: 100, firstBatch: true });
-    const bytesEach = some.reduce((bytes, document) => bytes + document.length, 0) / Math.max(1, some.length);
-    return { count: Number(n), size: Number(n) * bytesEach };
+    const bytesEach = sum(some, (document) => document.length) / Math.max(1, some.length);
+    return { count: Number(n), size: Number(n) * bytesEach, fromStatistics: false };
   }
 }
 
-export async function estimateSize(source: Server, selected: Selected): Promise<Size> {
-  const { count, size } = await wholeSize(source, selected);
+/** Reads documents only where there is a filter, or where the caller `wantsSample`. */
+export async function estimateSize(source: Server, selected: Selected, wantsSample: boolean): Promise<Size> {
+  const { count, size, fromStatistics } = await wholeSize(source, selected);
   const filter = filterOf(selected);
-  let share = 1;
-  if (filter && count > 0) {
-    const first = source.cosmos ? { $limit: FILTER_SAMPLE } : { $sample: { size: FILTER_SAMPLE } };
-    const pipeline = rawArray([raw(first), rawObject({ $match: filter }), raw({ $project: { _id: 1 } })]);
-    share = (await aggregate(source, selected.from, pipeline)).length / Math.min(count, FILTER_SAMPLE);
-  }
-  return { documents: count, records: Math.round(count * share), bytes: Math.round(size * share) };
+  const whole = { documents: count, records: count, bytes: Math.round(size), fromStatistics };
+  if (count === 0 || !(filter ?? wantsSample)) return { ...whole, sample: [], complete: count === 0 };
+
+  const wanted = clamp(Math.floor((SAMPLE.bytes * count) / size), SAMPLE.least, SAMPLE.most);
+  const complete = count <= wanted;
+  // Cosmos DB reads the whole collection for a $sample.
+  const pick = complete || source.cosmos ? { $limit: wanted } : { $sample: { size: wanted } };
+  const stages = [raw(pick), ...(filter ? [rawObject({ $match: filter })] : [])];
+  const sample = await aggregate(source, selected.from, rawArray(stages));
+  const share = filter ? sample.length / Math.min(count, wanted) : 1;
+  const records = Math.round(count * share);
+  const fromSample = records * (sum(sample, (document) => document.length) / Math.max(1, sample.length));
+  return {
+    ...whole,
+    records,
+    bytes: Math.round(filter || !fromStatistics ? fromSample : size),
+    sample,
+    complete,
+  };
 }

@@ -1,94 +1,95 @@
-import { BSON } from 'mongodb';
 import { SMALLEST_RU_PER_SECOND } from '../budget/congestion.js';
-import type { Inspection, Selected, Throughput } from '../database/database.js';
+import { chargedKilobytes } from '../budget/cost-model.js';
+import type { Inspection } from '../database/database.js';
 import { fullName } from '../database/names.js';
+import { type Index, type Load, type Provision, ruOfSetting } from '../database/tuning.js';
 import { Refusal } from '../errors.js';
-import type { Job } from '../job/schema.js';
 import type { Finding } from '../plan/finding.js';
-import { formatBytes } from '../util/format.js';
-import type { CollectionInfo } from './catalog.js';
-import { estimateSize } from './estimate.js';
+import { sum } from '../util/numbers.js';
+import { type Evidence, gatherEvidence, type Subject } from './evidence.js';
 import { checkFilter } from './filter.js';
-import { cursorCommand } from './query.js';
-import type { Server } from './server.js';
+import { findingsOf, MOST_UNSHARDED_RU } from './findings.js';
+import { planIndexes, wantedIndexes } from './index-plan.js';
+import { type IndexSpec, isWildcard, toIndex } from './index-spec.js';
 import type { Shape } from './shape.js';
-import { readOffer, ruOfOffer, ruOfSetting, throughputFrom, UNMETERED } from './throughput.js';
+import { rankShardKeys } from './shard-keys.js';
+import { settingOf, UNMETERED } from './throughput.js';
 
-/** An unsharded collection stops taking writes at 20 GB, and needs room to grow. */
-const MOST_UNSHARDED_BYTES = 15 * 1024 ** 3;
+const LEFT_OUT: Record<string, Pick<Finding, 'code' | 'message'> | undefined> = {
+  view: { code: 'view', message: 'It is a view, and is left out. Run its pipeline in the application.' },
+  timeseries: {
+    code: 'time-series',
+    message:
+      'It is a time-series collection, and is left out. Copy it into an ordinary one with $out, and select that.',
+  },
+};
 
-/** A selected collection, and what the two catalogs say of it. */
-export interface Subject {
-  source: Server;
-  target: Server;
-  selected: Selected;
-  job: Job;
-  inSource: CollectionInfo | undefined;
-  inTarget: CollectionInfo | undefined;
-}
-
-async function checkSplitBy({ source, selected: { from, settings } }: Subject): Promise<void> {
+function checkSplitBy({ sourceIndexes, selected: { from, settings } }: Evidence): void {
   const { splitBy } = settings;
   if (splitBy === undefined || splitBy === '_id') return;
-  const indexes = await cursorCommand(source, from, { listIndexes: from.name });
-  const leads = (index: Buffer): boolean => {
-    const [field, order] = Object.entries(BSON.deserialize(index).key as Record<string, unknown>)[0] ?? [];
-    return field === splitBy && typeof order === 'number';
-  };
-  if (indexes.some(leads)) return;
+  if (sourceIndexes?.some(({ key: [first] }) => first?.[0] === splitBy && typeof first[1] === 'number'))
+    return;
   throw new Refusal(
     `splitBy: no ascending or descending index of ${fullName(from)} starts with ${splitBy}, so every range would scan ` +
       'the whole collection. Name an indexed field, or leave splitBy out.',
   );
 }
 
-async function inspectTarget(subject: Subject): Promise<{ throughput: Throughput; shardKey?: string }> {
-  const { target, selected, job, inTarget } = subject;
-  const { to, settings } = selected;
-  if (!target.cosmos) return { throughput: UNMETERED };
-  const database = await readOffer(target, to.database);
-  const shared = database ? ruOfOffer(database) : ruOfSetting(job.databaseThroughput);
-  if (!inTarget) {
-    const own =
-      ruOfSetting(settings.throughput) ?? (shared === undefined ? SMALLEST_RU_PER_SECOND : undefined);
-    return { throughput: throughputFrom(to, own, shared), shardKey: settings.shardKey };
-  }
-  const offer = await readOffer(target, to.database, to.name);
-  const shardKey = offer ? Object.keys(offer.shardKeyDefinition ?? {})[0] : settings.shardKey;
-  if (settings.shardKey !== undefined && settings.shardKey !== shardKey) {
-    throw new Refusal(
-      `shardKey: ${fullName(to)} exists and is ${shardKey === undefined ? 'unsharded' : `sharded on ${shardKey}`}, ` +
-        'which cannot be changed. Leave shardKey out, or copy into a new collection.',
+function provisionOf({ selected, job, databaseOffer, existing, shardKey }: Evidence): Provision {
+  const shared = databaseOffer ? settingOf(databaseOffer) : job.databaseThroughput;
+  const own = existing
+    ? settingOf(existing.offer)
+    : (selected.settings.throughput ?? (shared === undefined ? SMALLEST_RU_PER_SECOND : undefined));
+  if (own === undefined && shared !== undefined)
+    return { setting: shared, shared: true, created: !databaseOffer };
+  const most = shardKey === undefined ? MOST_UNSHARDED_RU : undefined;
+  return { setting: own, shared: false, created: !existing, serverless: own === undefined, most };
+}
+
+/** The statistics give the bytes; the sample gives what reshaping, rejects and the price of small documents make of them. */
+function loadOf({ size, sample, existing, job, mostDocumentBytes }: Evidence, planned: Index[]): Load {
+  const fitting = sample.filter((document) => document.size <= mostDocumentBytes);
+  const kept =
+    sum(fitting, (document) => document.size) /
+    Math.max(
+      1,
+      sum(size.sample, (bytes) => bytes.length),
     );
-  }
-  return { throughput: throughputFrom(to, ruOfOffer(offer), shared), shardKey };
+  const padding = sum(fitting, (document) => chargedKilobytes(document) - document.size / 1024);
+  const stays = (spec: IndexSpec): boolean =>
+    job.indexes !== 'suspend' || toIndex(spec).when !== 'after-copy';
+  const theirs = existing?.indexes.filter(stays) ?? [];
+  const ordinary = new Set([
+    ...theirs.filter((spec) => !isWildcard(spec)).map((spec) => toIndex(spec).signature),
+    ...planned.filter(({ when }) => when === 'creation').map(({ signature }) => signature),
+  ]);
+  return {
+    chargedKilobytes:
+      sample.length === 0
+        ? Math.max(size.records, size.bytes / 1024)
+        : (size.bytes * kept) / 1024 + (size.records * padding) / sample.length,
+    indexes: ordinary.size,
+    wildcardIndexes: theirs.filter(isWildcard).length,
+  };
+}
+
+/** Concerns the whole job, so every collection gives the same finding. */
+function versionFindings({ source, target }: Subject): Finding[] {
+  if (source.hello.maxWireVersion <= target.hello.maxWireVersion) return [];
+  const message =
+    `The target speaks an older version of MongoDB than the source (wire version ${target.hello.maxWireVersion}, ` +
+    `against ${source.hello.maxWireVersion}). The copy is not affected; test the application's driver and queries against it.`;
+  return [{ code: 'server-version', severity: 'note', message }];
 }
 
 export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
   const { source, target, selected, inSource, inTarget } = subject;
-  const findings: Finding[] = [];
-  const found = (severity: Finding['severity'], code: string, message: string): void => {
-    findings.push({ code, severity, dataset: fullName(selected.from), message });
-  };
-  const targetExists = inTarget !== undefined;
-  if (inSource?.type === 'view' || inSource?.type === 'timeseries') {
-    if (inSource.type === 'view')
-      found('warning', 'view', 'It is a view, and is left out. Run its pipeline in the application.');
-    else
-      found(
-        'warning',
-        'time-series',
-        'It is a time-series collection, and is left out. Copy it into an ordinary one with $out, and select that.',
-      );
-    return {
-      records: 0,
-      bytes: 0,
-      targetExists,
-      throughput: UNMETERED,
-      findings,
-      skip: true,
-      shape: { documents: 0 },
-    };
+  const dataset = fullName(selected.from);
+  const common = { targetExists: inTarget !== undefined, throughput: UNMETERED };
+  const leftOut = LEFT_OUT[inSource?.type ?? 'collection'];
+  if (leftOut) {
+    const findings: Finding[] = [{ ...leftOut, severity: 'warning', dataset }];
+    return { ...common, records: 0, bytes: 0, findings, skip: true, shape: { documents: 0 } };
   }
   if (inTarget?.type !== undefined && inTarget.type !== 'collection') {
     throw new Refusal(
@@ -96,31 +97,32 @@ export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
     );
   }
   await checkFilter(source, selected);
-  await checkSplitBy(subject);
-  const [{ documents, records, bytes }, { throughput, shardKey }] = await Promise.all([
-    estimateSize(source, selected),
-    inspectTarget(subject),
-  ]);
-  if (inSource?.options?.capped)
-    found(
-      'warning',
-      'capped',
-      'It is capped. The copy is an ordinary collection, which grows without limit.',
-    );
-  if (target.cosmos && shardKey === undefined && bytes > MOST_UNSHARDED_BYTES) {
-    found(
-      'blocker',
-      'unsharded-too-large',
-      `It holds ${formatBytes(bytes)}, and an unsharded collection ends at 20 GB. Give it a shardKey.`,
-    );
-  }
-  if (!target.cosmos && selected.settings.shardKey !== undefined) {
-    found(
-      'warning',
-      'shard-key-ignored',
-      'shardKey applies to Cosmos DB (RU) only. To shard this target, create the collection by hand first.',
-    );
-  }
-  const collation = inSource?.options?.collation as Shape['collation'];
-  return { records, bytes, targetExists, throughput, findings, shape: { shardKey, collation, documents } };
+  const evidence = await gatherEvidence(subject);
+  checkSplitBy(evidence);
+  const { size, shardKey } = evidence;
+  const { indexes, findings: aboutIndexes } = planIndexes(evidence);
+  const own = [...findingsOf(evidence), ...aboutIndexes].map((finding) => ({ ...finding, dataset }));
+  const inspection = {
+    ...common,
+    records: size.records,
+    bytes: size.bytes,
+    findings: [...own, ...versionFindings(subject)],
+    indexes,
+    shape: {
+      shardKey,
+      collation: inSource?.options?.collation as Shape['collation'],
+      documents: size.documents,
+    },
+  };
+  if (!target.cosmos) return inspection;
+  const provision = provisionOf(evidence);
+  const owner = provision.shared ? selected.to.database : fullName(selected.to);
+  const candidates = inTarget ? [] : rankShardKeys(evidence.sample, wantedIndexes(evidence).built);
+  return {
+    ...inspection,
+    throughput: { owner, metered: true, ruPerSecond: ruOfSetting(provision.setting) },
+    provision,
+    load: loadOf(evidence, indexes),
+    sharding: { key: shardKey, candidates },
+  };
 }

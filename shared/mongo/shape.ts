@@ -1,4 +1,4 @@
-import type { Dataset } from '../database/database.js';
+import type { Dataset, Verdict } from '../database/database.js';
 import type { Job } from '../job/schema.js';
 import type { Server } from './server.js';
 
@@ -26,6 +26,8 @@ export interface RawDocument {
   readonly size: number;
   /** An insert was refused as a duplicate, so that a retry need not pay for another. */
   duplicate?: boolean;
+  /** It could not be reshaped as the job asks, and must not be written. */
+  readonly unfit?: Verdict;
 }
 
 export function rawDocument(bytes: Buffer): RawDocument {

@@ -1,9 +1,11 @@
 import type { Document } from 'mongodb';
 import type { DatasetName, Throughput } from '../database/database.js';
 import { fullName } from '../database/names.js';
+import { type Dial, ruOfSetting } from '../database/tuning.js';
 import type { ThroughputSetting } from '../job/schema.js';
 import { isRefused } from './faults.js';
 import type { Server } from './server.js';
+import type { Route } from './shape.js';
 
 export const UNMETERED: Throughput = { owner: 'target', metered: false };
 
@@ -34,12 +36,13 @@ export async function readOffer(
 }
 
 /** With autoscale, `provisionedThroughput` is only the floor. */
-export function ruOfOffer(offer: Offer | undefined): number | undefined {
-  return Number(offer?.autoScaleSettings?.maxThroughput ?? offer?.provisionedThroughput) || undefined;
+export function settingOf(offer: Offer | undefined): ThroughputSetting | undefined {
+  const autoscaleMax = Number(offer?.autoScaleSettings?.maxThroughput);
+  return autoscaleMax ? { autoscaleMax } : Number(offer?.provisionedThroughput) || undefined;
 }
 
-export function ruOfSetting(setting: ThroughputSetting | undefined): number | undefined {
-  return typeof setting === 'object' ? setting.autoscaleMax : setting;
+function ruOfOffer(offer: Offer | undefined): number | undefined {
+  return ruOfSetting(settingOf(offer));
 }
 
 export function offerFields(setting: ThroughputSetting | undefined): Document {
@@ -64,4 +67,18 @@ export async function readThroughput(server: Server, collection: DatasetName): P
   const own = ruOfOffer(await readOffer(server, collection.database, collection.name));
   const shared = own === undefined ? ruOfOffer(await readOffer(server, collection.database)) : undefined;
   return throughputFrom(collection, own, shared);
+}
+
+export function dialOf({ target, dataset: { to, provision } }: Route): Dial {
+  const collection = provision?.shared ? undefined : to.name;
+  const update =
+    collection === undefined
+      ? { customAction: 'UpdateDatabase' }
+      : { customAction: 'UpdateCollection', collection };
+  return {
+    read: async () => settingOf(await readOffer(target, to.database, collection)),
+    async set(setting) {
+      await target.command(to.database, { ...update, ...offerFields(setting) });
+    },
+  };
 }

@@ -2,6 +2,7 @@ import type { DatasetName, Side } from '../database/database.js';
 import { filterOf } from './filter.js';
 import { Keys } from './keys.js';
 import type { RawValue } from './raw-bson.js';
+import { Reshaping } from './reshaping.js';
 import type { Server } from './server.js';
 import { type RawDocument, rawDocument, type Route } from './shape.js';
 
@@ -22,10 +23,11 @@ export interface View {
 export function viewOf({ source, target, dataset }: Route, side: Side): View {
   const { shardKey } = dataset.shape;
   const keys = new Keys(shardKey);
-  const keyProjection: View['keyProjection'] = { _id: 1 };
+  const reshaping = side === 'source' ? Reshaping.of(dataset.settings) : undefined;
   // The whole top-level field: a projection would make an array on the path look like something else.
-  if (shardKey !== undefined) keyProjection[shardKey.split('.')[0] ?? shardKey] = 1;
-  const common = { keys, keyProjection, toRecord: rawDocument };
+  const keyFields = shardKey?.split('.', 1).flatMap((field) => reshaping?.originsOf(field) ?? field) ?? [];
+  const keyProjection = Object.fromEntries(['_id', ...keyFields].map((field) => [field, 1 as const]));
+  const common = { keys, keyProjection, toRecord: reshaping?.apply ?? rawDocument };
   if (side === 'source') {
     const idsRepeat = source.router || source.cosmos;
     return { ...common, server: source, collection: dataset.from, filter: filterOf(dataset), idsRepeat };

@@ -18,8 +18,9 @@ export const assessStep: Step = {
       const connected = await session.connected();
       if (planned || earlier?.value.run === ref.token) return DONE;
       const job = await session.job();
-      const plan = await assess(job, connected);
-      if (migration.run.operation === 'migrate') refuseBlockers(plan, job);
+      const migrates = migration.run.operation === 'migrate';
+      const plan = await assess(migrates ? job : { ...job, boost: undefined }, connected);
+      if (migrates) refuseBlockers(plan, job);
       // Conditional, so that of two assessments that ran at once the first stands.
       const value = { ...plan, run: ref.token };
       await (earlier

@@ -6,11 +6,14 @@ import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import { select, wantsDatabase } from '../job/selection.js';
 import { mapLimited } from '../util/async.js';
-import { estimate } from './estimate.js';
+import { planBoost } from './boost.js';
+import { costsOf, estimate } from './estimate.js';
 import type { Finding } from './finding.js';
+import { jobFindings } from './job-findings.js';
 import type { Plan } from './plan.js';
 
 const INSPECTIONS_AT_ONCE = 8;
+const SEVERITIES: Finding['severity'][] = ['blocker', 'warning', 'note'];
 
 function refuseWritingToSource(selected: Selected[]): void {
   const sources = new Set(selected.map(({ from }) => fullName(from)));
@@ -20,6 +23,17 @@ function refuseWritingToSource(selected: Selected[]): void {
     `target: it is the source itself, so ${clash} would be written while it is read. ` +
       'Point the target at another server, or give the dataset another name with "to".',
   );
+}
+
+/** The gravest first, and each once: several datasets may find the same thing about the job. */
+function arrange(findings: Finding[], { accept }: Job): Finding[] {
+  return [...new Map(findings.map((finding) => [JSON.stringify(finding), finding])).values()]
+    .sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity))
+    .map((finding) =>
+      finding.severity === 'blocker' && accept.includes(finding.code)
+        ? { ...finding, accepted: true }
+        : finding,
+    );
 }
 
 /** Looks at both sides and says what a migration of the job would do. Writes nothing. */
@@ -32,20 +46,29 @@ export async function assess(job: Job, { connection, endpoints }: Connected): Pr
     ...dataset,
     ...(await retrying(() => connection.inspect(dataset, job))),
   }));
-  const datasets: Dataset[] = [];
+  const copied: Dataset[] = [];
   const findings: Finding[] = [];
   for (const { findings: found, skip, ...dataset } of inspected) {
     findings.push(...found);
-    if (!skip) datasets.push({ ...dataset, id: datasets.length });
+    if (!skip) copied.push({ ...dataset, id: copied.length });
   }
-  return { endpoints, datasets, findings, estimate: estimate(datasets, job) };
+  const { datasets, findings: aboutBoost } = planBoost(copied, job);
+  return {
+    endpoints,
+    datasets,
+    findings: arrange([...findings, ...aboutBoost, ...jobFindings(datasets)], job),
+    estimate: estimate(datasets, job),
+    costs: costsOf(datasets, job),
+  };
+}
+
+export function blockersOf({ findings }: Plan, { accept }: Job): Finding[] {
+  return findings.filter(({ severity, code }) => severity === 'blocker' && !accept.includes(code));
 }
 
 /** Throws a `Refusal` that lists the blockers which the job has not accepted. */
 export function refuseBlockers(plan: Plan, job: Job): void {
-  const blockers = plan.findings.filter(
-    ({ severity, code }) => severity === 'blocker' && !job.accept.includes(code),
-  );
+  const blockers = blockersOf(plan, job);
   if (blockers.length > 0) {
     const lines = blockers.map(
       ({ code, dataset, message }) => `${dataset ?? 'The job'} [${code}]: ${message}`,

@@ -10,4 +10,6 @@ export interface Finding {
   message: string;
   /** It rests on a sample, not on every record. */
   sampled?: boolean;
+  /** A blocker that the job waives. */
+  accepted?: boolean;
 }

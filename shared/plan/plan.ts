@@ -2,7 +2,7 @@ import type { Endpoints } from '../database/connect.js';
 import type { Dataset } from '../database/database.js';
 import { partitionOf } from '../migration/migrations.js';
 import type { Store } from '../store/store.js';
-import type { Estimate } from './estimate.js';
+import type { Costs, Estimate } from './estimate.js';
 import type { Finding } from './finding.js';
 
 /** What a migration will copy. */
@@ -11,6 +11,7 @@ export interface Plan {
   datasets: Dataset[];
   findings: Finding[];
   estimate: Estimate;
+  costs: Costs;
 }
 
 export const PLAN_KEY = 'plan';

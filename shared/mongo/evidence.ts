@@ -1,0 +1,93 @@
+import type { Selected } from '../database/database.js';
+import { fullName } from '../database/names.js';
+import { Refusal } from '../errors.js';
+import type { Job } from '../job/schema.js';
+import type { CollectionInfo } from './catalog.js';
+import { estimateSize, type Size } from './estimate.js';
+import { Code, hasCode } from './faults.js';
+import { type IndexSpec, readIndexes } from './index-spec.js';
+import { find } from './query.js';
+import { rawObject } from './raw-bson.js';
+import { Reshaping } from './reshaping.js';
+import type { Server } from './server.js';
+import { type RawDocument, rawDocument } from './shape.js';
+import { type Offer, readOffer } from './throughput.js';
+
+const MOST_DOCUMENT_BYTES = 2 * 1024 * 1024;
+
+/** A selected collection, and what the two catalogs say of it. */
+export interface Subject {
+  source: Server;
+  target: Server;
+  selected: Selected;
+  job: Job;
+  inSource: CollectionInfo | undefined;
+  inTarget: CollectionInfo | undefined;
+  /** Of the target's database, if that exists in Cosmos DB. */
+  databaseOffer: Offer | undefined;
+}
+
+/** A collection that Cosmos DB has already. */
+interface Existing {
+  offer: Offer | undefined;
+  indexes: IndexSpec[];
+  /** Looked up only where a unique index depends on it. */
+  hasDocuments: boolean;
+}
+
+/** All that is read of one collection; whatever the plan says of it follows from this. */
+export interface Evidence extends Subject {
+  size: Size;
+  /** As the target would get them. */
+  sample: RawDocument[];
+  /** Absent when the user may not list them. */
+  sourceIndexes: IndexSpec[] | undefined;
+  existing: Existing | undefined;
+  shardKey: string | undefined;
+  mostDocumentBytes: number;
+}
+
+async function readExisting({ target, selected: { to } }: Subject, countMatters: boolean): Promise<Existing> {
+  const [offer, indexes, some] = await Promise.all([
+    readOffer(target, to.database, to.name),
+    readIndexes(target, to),
+    countMatters ? find(target, to, { filter: rawObject({}), projection: { _id: 1 }, limit: 1 }) : [],
+  ]);
+  return { offer, indexes, hasDocuments: some.length > 0 };
+}
+
+function shardKeyOf(
+  { target, selected: { to, settings } }: Subject,
+  offer: Offer | undefined,
+): string | undefined {
+  if (!target.cosmos) return undefined;
+  const shardKey = offer ? Object.keys(offer.shardKeyDefinition ?? {})[0] : settings.shardKey;
+  if (settings.shardKey === undefined || settings.shardKey === shardKey) return shardKey;
+  throw new Refusal(
+    `shardKey: ${fullName(to)} exists and is ${shardKey === undefined ? 'unsharded' : `sharded on ${shardKey}`}, ` +
+      'which cannot be changed. Leave shardKey out, or copy into a new collection.',
+  );
+}
+
+export async function gatherEvidence(subject: Subject): Promise<Evidence> {
+  const { source, target, selected, inTarget } = subject;
+  const reshaping = Reshaping.of(selected.settings);
+  const [size, sourceIndexes] = await Promise.all([
+    estimateSize(source, selected, target.cosmos || reshaping !== undefined),
+    readIndexes(source, selected.from).catch((error: unknown) => {
+      if (!hasCode(error, Code.unauthorized)) throw error;
+      return undefined;
+    }),
+  ]);
+  const hasUnique = sourceIndexes?.some(({ options }) => options.unique) ?? false;
+  const existing = target.cosmos && inTarget ? await readExisting(subject, hasUnique) : undefined;
+  return {
+    ...subject,
+    size,
+    sample: size.sample.map(reshaping?.apply ?? rawDocument),
+    sourceIndexes,
+    existing,
+    shardKey: shardKeyOf(subject, existing?.offer),
+    mostDocumentBytes: Number(existing?.offer?.maxContentLength ?? MOST_DOCUMENT_BYTES),
+  };
+}

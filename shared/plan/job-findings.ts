@@ -1,0 +1,53 @@
+import type { Dataset } from '../database/database.js';
+import { fullName } from '../database/names.js';
+import { ruOfSetting } from '../database/tuning.js';
+import { formatCount } from '../util/format.js';
+import type { Finding } from './finding.js';
+import { MOST_RESOURCES, MOST_SHARING } from './limits.js';
+import { type Owner, ownersOf } from './owners.js';
+
+/** Below this a dataset cannot count on twenty small writes a second. */
+const STARVED_RU_PER_SECOND = 100;
+
+function targetsOf(datasets: Dataset[]): number {
+  return new Set(datasets.map(({ to }) => fullName(to))).size;
+}
+
+function sharing({ name, first: { provision }, datasets }: Owner): Finding[] {
+  if (!provision?.shared) return [];
+  const count = targetsOf(datasets);
+  if (count > MOST_SHARING && datasets.some(({ targetExists }) => !targetExists)) {
+    const message = `${formatCount(count)} datasets would share the throughput of ${name}, and Cosmos DB allows ${MOST_SHARING}. Give some their own throughput, or copy them into another database.`;
+    return [{ code: 'shared-throughput-limit', severity: 'blocker', message }];
+  }
+  const ruPerSecond = ruOfSetting(provision.setting);
+  const starved = (ruPerSecond ?? Infinity) / count < STARVED_RU_PER_SECOND;
+  if (provision.created && !starved) return [];
+  const message =
+    `All of ${name} shares ${ruPerSecond === undefined ? 'one throughput' : `${formatCount(ruPerSecond)} RU/s`}, with no guarantee for any dataset, ` +
+    `so ${provision.created ? 'a busy one' : 'the copy'} can starve the others. ` +
+    (provision.created
+      ? 'Raise databaseThroughput, or give busy datasets their own.'
+      : 'Set budget.percent to leave room for the application.');
+  return [{ code: 'shared-throughput', severity: 'warning', message }];
+}
+
+function accountLimit(datasets: Dataset[]): Finding[] {
+  const metered = datasets.filter(({ throughput }) => throughput.metered);
+  const resources = targetsOf(metered) + new Set(metered.map(({ to }) => to.database)).size;
+  if (resources <= MOST_RESOURCES) return [];
+  const message = `The job needs ${formatCount(resources)} databases and datasets, and an account holds ${MOST_RESOURCES} by default. Ask Azure support for more, or spread them over accounts.`;
+  return [{ code: 'account-limit', severity: 'warning', message }];
+}
+
+const WRITES_MUST_STOP: Finding = {
+  code: 'writes-must-stop',
+  severity: 'note',
+  message:
+    'Stop the writes to the source before the run: a change to a record that has been copied is not carried over.',
+};
+
+/** What only a look at all datasets together shows. */
+export function jobFindings(datasets: Dataset[]): Finding[] {
+  return [...ownersOf(datasets).flatMap(sharing), ...accountLimit(datasets), WRITES_MUST_STOP];
+}
