@@ -36,7 +36,14 @@ export interface Launch {
 }
 
 /** Fields of a job that may differ when it is resumed, besides its limits. */
-const ADJUSTABLE = new Set([...Object.keys(limitsSchema.shape), 'source', 'target', 'verify', 'accept']);
+const ADJUSTABLE = new Set([
+  ...Object.keys(limitsSchema.shape),
+  'source',
+  'target',
+  'verify',
+  'accept',
+  'prices',
+]);
 
 type Task = Pick<Run, 'operation' | 'operationNumber' | 'options'>;
 

@@ -161,7 +161,7 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
       limitedBy: activity.limiter,
     },
     ...verified.overall,
-    ...(await planSections(shelf, migration, plan, totals.ru)),
+    ...(await planSections(shelf, migration, plan, totals.ru + (verified.overall.verification?.ru ?? 0))),
     datasets,
   };
 }

@@ -52,7 +52,8 @@ export class DocumentWriter implements Writer<RawDocument> {
     return { verdicts: items.map(({ verdict }) => verdict ?? UNACCOUNTED), ...bill };
   }
 
-  #refusal({ bytes }: RawDocument): Verdict | undefined {
+  #refusal({ bytes, unfit }: RawDocument): Verdict | undefined {
+    if (unfit) return unfit;
     const { keys } = this.target;
     if (!keys.compound || keys.shardKey === undefined) return undefined;
     const type = keys.shardValueOf(bytes)?.type;

@@ -6,6 +6,7 @@ import { isCurrent, type Limiter, type Migration } from '../migration/migration.
 import { again, DONE, type LaneInput, type Outcome, STOP } from '../migration/outcome.js';
 import type { Session } from '../migration/session.js';
 import { afterSetback } from '../migration/setback.js';
+import { throughputNow } from '../target/boost.js';
 import { sleep } from '../util/async.js';
 import { lanesOf, takeRange, type Taken } from './deal.js';
 import { type Lease, LeaseLost, type Progress } from './lease.js';
@@ -99,7 +100,7 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
   let work: RangeWork | undefined;
   const member = {
     throughput: queue.throughput,
-    readThroughput: async () => (await session.access(dataset)).throughput(),
+    readThroughput: () => throughputNow(session, dataset),
     limiter: () => work?.limiter ?? 'source',
     onRenewal: (head: Migration) => {
       if (!isCurrent(head, session.ref) || head.run.round > input.round) stop();

@@ -20,7 +20,15 @@ export function stageOf({ state, phase, stopping, interrupted }: Report): string
   return state === 'running' && phase !== undefined ? phase : state;
 }
 
-function figuresOf({ progress }: Report): string[] {
+function figuresOf({ progress, indexing }: Report): string[] {
+  if (indexing) {
+    const builds = indexing.building
+      .slice(0, 2)
+      .map(
+        ({ dataset, index, percent }) => `${dataset} ${index}${percent === undefined ? '' : ` ${percent}%`}`,
+      );
+    return [`${formatCount(indexing.done)} of ${formatCount(indexing.of)} built`, ...builds];
+  }
   if (!progress?.limitedBy) return [];
   const { recordsPerSecond, ruPerSecond, budget, secondsLeft } = progress;
   const ru = `${formatCount(ruPerSecond)}${budget === undefined ? '' : ` of ${formatCount(budget)}`} RU/s`;
