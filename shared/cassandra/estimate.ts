@@ -25,6 +25,8 @@ export interface Estimate {
   bytes: number;
   /** Rows that match the filter, from several parts of the table. */
   sample: Row[];
+  /** A partition was too wide to count to its end. */
+  widePartitions?: boolean;
 }
 
 interface Count {
@@ -68,7 +70,7 @@ export async function estimate(view: View): Promise<Estimate> {
   // A filter that matched none of the sample may still match some of the table.
   const share = Math.max(sample.length, read.length < rows ? 0.5 : 0) / read.length;
   const records = Math.ceil(rows * share);
-  return { records, bytes: Math.round(records * rowBytes), sample };
+  return { records, bytes: Math.round(records * rowBytes), sample, widePartitions: count.cutShort };
 }
 
 function typicalBytes(rows: Row[]): number {

@@ -1,20 +1,24 @@
 import type { Selected } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import type { Finding } from '../plan/finding.js';
-import { plural } from '../util/format.js';
+import { MOST_PARTITION_BYTES } from '../plan/limits.js';
+import { formatBytes, plural } from '../util/format.js';
+import { sum } from '../util/numbers.js';
 import { isBuiltIn, partsOf, typeText } from './cql-type.js';
-import { isRevealed, isStaticOnly, type Row } from './row.js';
+import type { Estimate } from './estimate.js';
+import { isRevealed, isStaticOnly } from './row.js';
 import { keepsStamps, type Shape } from './shape.js';
 import { hasCounters, keyColumns, type Table } from './table.js';
 import { tooLarge } from './verdicts.js';
 
 /** What is known of one table when its findings are drawn up. */
-export interface Evidence extends Shape {
+export interface Evidence extends Shape, Estimate {
   selected: Selected;
   existing: Table | undefined;
   intoCosmos: boolean;
-  sample: Row[];
 }
+
+const MOST_KEY_BYTES = { partition: 2048, clustering: 1024 };
 
 type Check = (evidence: Evidence) => Finding[];
 
@@ -69,6 +73,28 @@ const largeRows: Check = ({ intoCosmos, sample }) => {
   return [{ code: 'too-large', severity: 'warning', message, sampled: true }];
 };
 
+const longKeys: Check = ({ intoCosmos, table, sample }) => {
+  const ends = [table.partitionKey.length, keyColumns(table).length] as const;
+  const found = sample.filter((row) => {
+    const bytesOf = (from: number, to: number): number =>
+      sum(row.cells().slice(from, to), (cell) => cell?.length ?? 0);
+    return bytesOf(0, ends[0]) > MOST_KEY_BYTES.partition || bytesOf(...ends) > MOST_KEY_BYTES.clustering;
+  }).length;
+  if (!intoCosmos || found === 0) return [];
+  const message =
+    `${found} of ${plural(sample.length, 'sampled row')} have a partition key over 2 KB or clustering keys over 1 KB, ` +
+    'and Cosmos DB may reject them. Key them by a hash of the value.';
+  return [{ code: 'key-too-long', severity: 'warning', message, sampled: true }];
+};
+
+const largePartitions: Check = ({ intoCosmos, widePartitions, bytes }) => {
+  if (!intoCosmos || !widePartitions || bytes <= MOST_PARTITION_BYTES) return [];
+  const message =
+    `The table holds about ${formatBytes(bytes)}, and a sampled partition was too wide to count. Cosmos DB rejects rows ` +
+    'beyond 20 GB in one partition. Look up the largest with "nodetool tablestats", and split it by a further key column.';
+  return [{ code: 'partition-too-large', severity: 'warning', message, sampled: true }];
+};
+
 const counters: Check = ({ table }) => {
   const message =
     'Counters are copied by reading the target and adding the difference, then checked in a second pass. ' +
@@ -97,6 +123,8 @@ const CHECKS = [
   hiddenStamps,
   keyOnlyRows,
   largeRows,
+  longKeys,
+  largePartitions,
   counters,
   compactStorage,
   clusteringOrder,

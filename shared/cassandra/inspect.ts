@@ -51,10 +51,10 @@ export async function inspect(
     existing !== undefined && hasRows(target, to, existing),
     incompatibility(target, to, table, existing),
   ]);
-  const { records, bytes, sample } = size;
+  const { records, bytes } = size;
   const { cosmos } = target.facts;
   const shape: Shape = { table, reveals, targetHadRows };
-  const findings = findingsOf({ ...shape, selected, existing, sample, intoCosmos: cosmos });
+  const findings = findingsOf({ ...shape, ...size, selected, existing, intoCosmos: cosmos });
   const wanted = ours.filter(({ name }) => !selected.settings.skipIndexes?.includes(name));
   const { indexes, findings: aboutIndexes } = planIndexes(wanted, table, cosmos);
   findings.push(...aboutIndexes.map((finding) => ({ ...finding, dataset: fullName(from) })));

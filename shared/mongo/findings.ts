@@ -1,19 +1,21 @@
 import { ruOfSetting } from '../database/tuning.js';
 import type { Finding } from '../plan/finding.js';
+import { MOST_PARTITION_BYTES } from '../plan/limits.js';
 import { formatBytes, formatCount, plural } from '../util/format.js';
 import type { Evidence } from './evidence.js';
+import { filterOf } from './filter.js';
 import { describeKey, idOf, Keys } from './keys.js';
 import { BsonType, fieldOf, fieldsOf, pathOf, type RawValue, valueAt } from './raw-bson.js';
+import { Reshaping } from './reshaping.js';
 import type { RawDocument } from './shape.js';
 import { MOST_SHARD_KEY_BYTES, Tally } from './shard-keys.js';
 
 export const MOST_UNSHARDED_RU = 10_000;
-/** A logical partition stops taking writes at 20 GB, and needs room to grow. */
-const MOST_PARTITION_BYTES = 15 * 1024 ** 3;
 const MOST_ID_BYTES = 1023;
 const MOST_LEVELS = 128;
 const SKEWED_SHARE = 0.2;
-const LEAST_SAMPLE_FOR_SKEW = 20;
+/** A filter can leave only a few documents of a sample. */
+const TELLING_SAMPLE = 20;
 const TTL = Buffer.from('ttl');
 const NUMBERS: number[] = [BsonType.int, BsonType.long, BsonType.double];
 const UNLISTED_TYPES: number[] = [BsonType.symbol, BsonType.dbPointer];
@@ -44,7 +46,8 @@ function inSample(
   const among = plural(sample.length, size.complete ? 'document' : 'sampled document');
   const example = describeKey(BY_ID.keyOf(found[0].bytes)).slice(0, 100);
   const message = `${what} in ${formatCount(found.length)} of ${among}, such as ${example}. ${then}`;
-  const weight = severity !== 'all' ? severity : found.length === sample.length ? 'blocker' : 'warning';
+  const everywhere = found.length === sample.length && (size.complete || sample.length >= TELLING_SAMPLE);
+  const weight = severity !== 'all' ? severity : everywhere ? 'blocker' : 'warning';
   return [{ code, severity: weight, message, ...(!size.complete && { sampled: true }) }];
 }
 
@@ -123,6 +126,16 @@ const reshaping: Check = (evidence) => {
       `No sampled document has ${unseen.join(' or ')}, which reshape names. Check the spelling; capitals count.`,
     ).map((finding) => ({ ...finding, sampled: true })),
   ];
+};
+
+const reshapedFilter: Check = ({ selected }) => {
+  const [filter, rules] = [filterOf(selected), Reshaping.of(selected.settings)];
+  return when(
+    filter && rules && !rules.queryInTarget(filter),
+    'note',
+    'filter-on-reshaped-field',
+    "The filter depends on fields that reshaping changes, so it cannot be applied to the target. Verification will not report the target's other documents as extra.",
+  );
 };
 
 const ignoredShardKey: Check = ({ target, selected }) =>
@@ -245,7 +258,7 @@ const shardKeyValues: Check = (evidence) => {
           `${evidenceText} One value can hold 20 GB, and documents beyond that are rejected. ${fix}`,
         )
       : when(
-          hottest.share >= SKEWED_SHARE && sample.length >= LEAST_SAMPLE_FOR_SKEW,
+          hottest.share >= SKEWED_SHARE && sample.length >= TELLING_SAMPLE,
           'warning',
           'shard-key-skew',
           `${evidenceText} They share one partition's RU/s, however many the collection has. ${fix}`,
@@ -253,7 +266,7 @@ const shardKeyValues: Check = (evidence) => {
   return [...findings, ...skew.map((finding) => ({ ...finding, ...(!size.complete && { sampled: true }) }))];
 };
 
-const FOR_ANY_TARGET = [collectionOptions, limitedRights, reshaping, ignoredShardKey];
+const FOR_ANY_TARGET = [collectionOptions, limitedRights, reshaping, reshapedFilter, ignoredShardKey];
 const FOR_COSMOS = [...FOR_ANY_TARGET, documentLimits, expiry, unsharded, shardKeyValues];
 
 export function findingsOf(evidence: Evidence): Finding[] {

@@ -136,12 +136,34 @@ export class Reshaping {
     return names.join('.');
   }
 
+  /** A query on the source, for documents in the target; nothing when it depends on what reshaping changes. */
+  queryInTarget(query: RawValue): RawValue | undefined {
+    const fields: RawField[] = [];
+    for (const field of fieldsOf(query.bytes)) {
+      const name = field.name.toString();
+      const nests = query.type === BsonType.array || /^\$(and|or|nor)$/.test(name);
+      const value = nests ? this.queryInTarget(field) : field;
+      const path = nests ? name : this.#comparablePath(name);
+      if (!value || path === undefined) return undefined;
+      fields.push({ ...value, name: Buffer.from(path) });
+    }
+    return { type: query.type, bytes: fromFields(fields) };
+  }
+
   /** The source's top-level fields that decide what the target holds in this one. */
   originsOf(field: string): string[] {
     const { rename = {}, shardKeyFrom = [] } = this.reshape;
     const renamed = Object.keys(rename).filter((from) => rename[from] === field);
     const parts = field === this.shardKey ? shardKeyFrom.flatMap((path) => path.split('.', 1)) : [];
     return [field, ...renamed, ...parts];
+  }
+
+  /** An operator such as `$expr` may name any field, and a number may stand for an item of an array. */
+  #comparablePath(path: string): string | undefined {
+    const { drop = [], rename = {} } = this.reshape;
+    const outer = path.replace(/\.\d+(\..*)?$/, '');
+    const changedInside = [...drop, ...Object.keys(rename)].some((ruled) => ruled.startsWith(`${outer}.`));
+    return path.startsWith('$') || changedInside ? undefined : this.pathInTarget(path);
   }
 
   #ruleFor(path: string): Rule {

@@ -16,6 +16,9 @@ export interface View {
   idsRepeat: boolean;
   /** The fields that a document's key is made from. */
   keyProjection: Record<string, 1>;
+  /** A path or a query of the source, for the records that `toRecord` gives. Nothing where those can no longer tell. */
+  pathInRecord: (path: string) => string | undefined;
+  queryInRecord: (query: RawValue) => RawValue | undefined;
   /** Turns what the server sent into the document as the target should hold it. */
   toRecord: (bytes: Buffer) => RawDocument;
 }
@@ -27,7 +30,13 @@ export function viewOf({ source, target, dataset }: Route, side: Side): View {
   // The whole top-level field: a projection would make an array on the path look like something else.
   const keyFields = shardKey?.split('.', 1).flatMap((field) => reshaping?.originsOf(field) ?? field) ?? [];
   const keyProjection = Object.fromEntries(['_id', ...keyFields].map((field) => [field, 1 as const]));
-  const common = { keys, keyProjection, toRecord: reshaping?.apply ?? rawDocument };
+  const common = {
+    keys,
+    keyProjection,
+    toRecord: reshaping?.apply ?? rawDocument,
+    pathInRecord: (path: string) => (reshaping ? reshaping.pathInTarget(path) : path),
+    queryInRecord: (query: RawValue) => (reshaping ? reshaping.queryInTarget(query) : query),
+  };
   if (side === 'source') {
     const idsRepeat = source.router || source.cosmos;
     return { ...common, server: source, collection: dataset.from, filter: filterOf(dataset), idsRepeat };

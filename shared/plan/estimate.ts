@@ -16,7 +16,7 @@ const RU_PER_INDEX = 1.15;
 const SERVERLESS_RU_PER_SECOND = 5000;
 /** What one lane is taken to move when no RU/s hold it back. */
 const LANE = { recordsPerSecond: 10_000, bytesPerSecond: 10 * 1024 * 1024 };
-const VERIFIED_SAMPLE = 1000;
+const VERIFIED_SAMPLE = 3000;
 const KEY_KILOBYTES = 0.03;
 const OTHER_RU_PER_SECOND = [400, 1000, 4000, 10_000, 40_000, 100_000];
 

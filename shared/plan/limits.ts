@@ -4,6 +4,8 @@ import type { ThroughputSetting } from '../job/schema.js';
 // Cosmos DB's documented limits, which hold for every API.
 
 export const RU_PER_PARTITION = 10_000;
+/** A logical partition stops taking writes at 20 GB, and needs room to grow. */
+export const MOST_PARTITION_BYTES = 15 * 1024 ** 3;
 export const MOST_RESOURCES = 500;
 export const MOST_SHARING = 25;
 export const UPDATES_PER_FIVE_MINUTES = 25;

@@ -170,6 +170,9 @@ function spendingTable({ estimate, spent }: Report): string[] {
 /** What the closing summary says of findings, cost and next steps. */
 export function closingOf(report: Report): string[] {
   const { findings, nextSteps = [] } = report;
+  // What stands in the way of a copy is of no concern to one that is only being checked.
+  if (report.operation !== 'migrate')
+    return findingLines(findings.filter(({ code }) => code === 'restore-failed'));
   return joined([
     spendingTable(report),
     findingLines(findings.filter(({ severity }) => severity !== 'note')),
