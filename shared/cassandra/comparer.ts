@@ -7,6 +7,7 @@ import { joinCells } from './cells.js';
 import { incompatibility } from './compatibility.js';
 import { atomsOf, compareRows, differingColumns, isFading } from './differing-columns.js';
 import { partitionKeyOf, RowFixer } from './fixer.js';
+import { Partners } from './partners.js';
 import { readFirst, type View } from './reader.js';
 import { isStaticOnly, probeReveals, stampsOf, type Place, type Row } from './row.js';
 import { Bill } from './server.js';
@@ -29,6 +30,7 @@ function orderOf({ clustering }: Table): string {
 export class RowComparer implements Comparer<Row> {
   readonly retimes: boolean;
   readonly compare = compareRows;
+  readonly #partners: Partners;
 
   constructor(
     private readonly dataset: CassandraDataset,
@@ -38,6 +40,11 @@ export class RowComparer implements Comparer<Row> {
     private readonly writer: (context: WriteContext) => Promise<Writer<Row>>,
   ) {
     this.retimes = keepsStamps(dataset, dataset.shape.table);
+    this.#partners = new Partners(source, target);
+  }
+
+  partnersOf(targets: readonly Row[]): Promise<(Row | undefined)[]> {
+    return this.#partners.of(targets);
   }
 
   /** Static values count apart, and only while they are wrong: the fix of another row may have put them right. */

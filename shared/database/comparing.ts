@@ -40,6 +40,8 @@ export interface Comparer<R extends RawRecord = RawRecord> {
   /** A fix gives the record a new write time. */
   readonly retimes: boolean;
   compare(source: R, target: R): Comparison;
+  /** The source's records with the keys of a run of the target's, where that is quicker than `lookup`. */
+  partnersOf?(targets: readonly R[]): Promise<(R | undefined)[]>;
   /** Digests of the parts of the target's record that a fix would touch. A part that changes gets another. */
   fingerprint(target: R, source: R | undefined): string[];
   /** Which of these records, all from one side, are past the end of their life or about to be. */

@@ -29,6 +29,18 @@ function compare(source: RawDocument, target: RawDocument): Comparison {
   return { fields, reordered: fields.length === 0 };
 }
 
+/** Most documents are the same on both sides, and then so are their keys, which need not be built. */
+async function partnersOf(source: View, targets: readonly RawDocument[]): Promise<(RawDocument | undefined)[]> {
+  const { keys } = source;
+  const ids = targets.map(({ bytes }) => idOf(bytes));
+  const found = await findByIds(source, ids, {});
+  return targets.map(
+    ({ bytes }, index) =>
+      found[index]?.find((other) => other.bytes.equals(bytes)) ??
+      found[index]?.find((other) => keys.keyOf(other.bytes) === keys.keyOf(bytes)),
+  );
+}
+
 /** The server tells, as only it knows all of the query language. */
 async function matching(
   view: View,
@@ -84,6 +96,7 @@ export async function openComparer(route: Route, views: Record<Side, View>): Pro
   return {
     retimes: false,
     compare,
+    partnersOf: (documents) => partnersOf(source, documents),
     fingerprint: ({ bytes }) => [createHash('sha256').update(bytes).digest('base64url').slice(0, 22)],
     expired: (side, documents) => expired(views[side], documents, lifetimes),
     async covers(documents) {

@@ -78,6 +78,12 @@ export class Counterpart {
     );
   }
 
+  /** The source's records for these of the target, which have those keys. */
+  async partnersOf(targets: readonly RawRecord[], keys: readonly string[]): Promise<(RawRecord | undefined)[]> {
+    const partners = await retrying(async () => this.comparer.partnersOf?.(targets), this.work.signal);
+    return partners ?? this.find('source', keys);
+  }
+
   /** Those of `items` for which the answer is yes. Most questions need no request, so RU are settled afterwards. */
   async those<T>(items: readonly T[], ask: (items: readonly T[]) => Promise<Answers>): Promise<T[]> {
     if (items.length === 0) return [];

@@ -69,7 +69,7 @@ export class Judge {
   /** Judges records that were read from the target. A suspect is read again on both sides. */
   async ofTargets(targets: readonly RawRecord[]): Promise<Judgement[]> {
     const keys = targets.map((record) => this.own.access.keyOf(record));
-    return this.#confirm(await this.#pair(keys, await this.own.find('source', keys), targets));
+    return this.#confirm(await this.#pair(keys, await this.own.partnersOf(targets, keys), targets));
   }
 
   /** Reads both sides, and a suspect again. */
