@@ -68,21 +68,28 @@ export class Partners {
     }
     const partitions = [...byPartition.values()];
     const begun = clustering.length > 0 ? (partitions.shift() ?? []) : [];
-    if (this.#sameRing && partitions.length > 1) await this.#read(this.#between(partitions), targets.length, found);
+    if (this.#sameRing && partitions.length > 1)
+      await this.#read(this.#between(partitions), targets.length, found);
     const open = partitions.filter((rows) => rows.some((row) => !found.has(keyOf(row))));
     open.sort((a, b) => b.length - a.length);
     const statements = [
       ...inParts(begun, ROWS_PER_QUERY).flatMap((rows) => this.#byClustering(rows)),
-      ...inParts(open, partitionKey.length === 1 ? PARTITIONS_PER_QUERY : 1).map((some) => this.#firstRows(some)),
+      ...inParts(open, partitionKey.length === 1 ? PARTITIONS_PER_QUERY : 1).map((some) =>
+        this.#firstRows(some),
+      ),
     ];
-    await mapLimited(statements, QUERIES_AT_ONCE, (statement) => this.#read(statement, targets.length, found));
+    await mapLimited(statements, QUERIES_AT_ONCE, (statement) =>
+      this.#read(statement, targets.length, found),
+    );
   }
 
   /** As many rows as the partitions have, from the stretch of the ring that they span. */
   #between(partitions: Row[][]): Statement {
     const { table } = this.source.layout;
     const rows = partitions.flat();
-    const ends = [rows[0], rows.at(-1)].flatMap((row) => row?.cells().slice(0, table.partitionKey.length) ?? []);
+    const ends = [rows[0], rows.at(-1)].flatMap(
+      (row) => row?.cells().slice(0, table.partitionKey.length) ?? [],
+    );
     const given = `token(${table.partitionKey.map(() => '?').join(', ')})`;
     const query = `${this.#select} ${tokenOf(table)} >= ${given} AND ${tokenOf(table)} <= ${given} LIMIT ?`;
     return { query, params: [...ends, int32(rows.length)] };

@@ -30,7 +30,10 @@ function compare(source: RawDocument, target: RawDocument): Comparison {
 }
 
 /** Most documents are the same on both sides, and then so are their keys, which need not be built. */
-async function partnersOf(source: View, targets: readonly RawDocument[]): Promise<(RawDocument | undefined)[]> {
+async function partnersOf(
+  source: View,
+  targets: readonly RawDocument[],
+): Promise<(RawDocument | undefined)[]> {
   const { keys } = source;
   const ids = targets.map(({ bytes }) => idOf(bytes));
   const found = await findByIds(source, ids, {});

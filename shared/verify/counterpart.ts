@@ -79,7 +79,10 @@ export class Counterpart {
   }
 
   /** The source's records for these of the target, which have those keys. */
-  async partnersOf(targets: readonly RawRecord[], keys: readonly string[]): Promise<(RawRecord | undefined)[]> {
+  async partnersOf(
+    targets: readonly RawRecord[],
+    keys: readonly string[],
+  ): Promise<(RawRecord | undefined)[]> {
     const partners = await retrying(async () => this.comparer.partnersOf?.(targets), this.work.signal);
     return partners ?? this.find('source', keys);
   }

@@ -4,7 +4,8 @@ import { exitCodeOf } from '../../local/cli/exit-code.js';
 import { startCassandraSimulator } from '../../local/simulator/cassandra/simulator.js';
 import { fill, REPLICATION, testKeyspace } from '../shared/cassandra/harness.js';
 import { RandomTables } from '../shared/cassandra/random-tables.js';
-import { figures, seeded, verifyingApp } from '../support/verifying.js';
+import { Random } from '../support/random.js';
+import { figures, verifyingApp } from '../support/verifying.js';
 
 const SEEDS = Number(process.env.RANGEFERRY_SEEDS ?? 2);
 const { server, judge, from, to, defer } = await testKeyspace('verify');
@@ -21,7 +22,7 @@ function names(table: string, settings = {}) {
 
 for (let seed = 1; seed <= SEEDS; seed++) {
   test(`seed ${seed}: exactly the damage is found, and a repair leaves none`, async (t) => {
-    const below = seeded(seed);
+    const random = new Random(seed);
     const intoCosmos = seed % 2 === 0;
     const { source, target, job } = names(`p${seed}`, {
       ranges: 4,
@@ -45,16 +46,16 @@ for (let seed = 1; seed <= SEEDS; seed++) {
     const keys = (await judge.query(`SELECT p, c FROM ${source}`)).map((row) =>
       row.map((cell) => cell!.readInt32BE()),
     );
-    const victims = [...new Set([0, count - 1, ...Array.from({ length: 24 }, () => below(count))])];
+    const victims = [...new Set([0, count - 1, ...Array.from({ length: 24 }, () => random.below(count))])];
     const expected: string[] = [];
-    const first = below(10);
+    const first = random.below(10);
     for (const [index, victim] of victims.entries()) {
       const [p, c] = keys[victim] as [number, number];
       const where = `p = ${p} AND c = ${c}`;
       const set = (clause: string, using = 'USING TTL 90000') =>
         `UPDATE ${target} ${using} SET ${clause} WHERE ${where}`;
       const damages = [
-        [`different ${where} b`, set(`b = 0x${(0xa0a0 ^ (1 << below(16))).toString(16)}`)],
+        [`different ${where} b`, set(`b = 0x${(0xa0a0 ^ (1 << random.below(16))).toString(16)}`)],
         [`different ${where} d`, set('d = 7.0', `USING TIMESTAMP ${Date.now() + 1e7}000`)],
         [`different ${where} l`, set('l = l + [1]')],
         [`different ${where} m`, set('m[2] = 2')],

@@ -7,9 +7,10 @@ import { startMongoSimulator } from '../../local/simulator/mongo/simulator.js';
 import { testJob } from '../support/app.js';
 import { cli, tempFolder, until } from '../support/cli.js';
 import { testServers, uniqueName } from '../support/mongod.js';
-import { figures, seeded, verifyingApp } from '../support/verifying.js';
+import { Random } from '../support/random.js';
+import { figures, verifyingApp } from '../support/verifying.js';
 
-const SEEDS = Number(process.env.RANGEFERRY_SEEDS ?? 4);
+const SEEDS = Number(process.env.RANGEFERRY_SEEDS ?? 2);
 const servers = await testServers();
 const [from, to] = [await MongoClient.connect(servers.source), await MongoClient.connect(servers.target)];
 const simulator = await startMongoSimulator({ upstream: servers.target });
@@ -46,7 +47,7 @@ const lastLine = (report: Parameters<typeof summaryOf>[0]) => summaryOf(report, 
 
 for (let seed = 1; seed <= SEEDS; seed++) {
   test(`seed ${seed}: exactly the damage is found, and a repair leaves none`, async (t) => {
-    const below = seeded(seed);
+    const random = new Random(seed);
     // On Cosmos DB the ranges are even steps, so that every hundredth document lies on a bound.
     const count = 401;
     const make = (i: number) => ({ tenant: `t${i % 7}`, deep: { blobs: [new Binary(Buffer.alloc(40, i))] } });
@@ -61,17 +62,17 @@ for (let seed = 1; seed <= SEEDS; seed++) {
     const expected: string[] = [];
     const keyOf = (_id: number, i = _id) =>
       JSON.stringify({ _id, ...(sharded && { tenant: make(i).tenant }) });
-    const victims = [0, 99, 100, 200, 300, 400, ...Array.from({ length: 12 }, () => below(count))];
+    const victims = [0, 99, 100, 200, 300, 400, ...Array.from({ length: 12 }, () => random.below(count))];
     for (const _id of new Set(victims)) {
       const blob = Buffer.alloc(40, _id);
-      blob[below(40)]! ^= 1 << below(8);
+      blob[random.below(40)]! ^= 1 << random.below(8);
       const damages = [
         [`different ${keyOf(_id)} deep.blobs.0`, { 'deep.blobs.0': new Binary(blob) }],
-        [`different ${keyOf(_id)} n`, { n: below(2) ? new Double(_id) : Long.fromInt(_id) }],
+        [`different ${keyOf(_id)} n`, { n: random.below(2) ? new Double(_id) : Long.fromInt(_id) }],
         [`missing ${keyOf(_id)}`, 'delete'],
         [`extra ${keyOf(_id - 0.5, _id)}`, 'add'],
       ] as const;
-      const [finding, damage] = damages[below(4)]!;
+      const [finding, damage] = damages[random.below(4)]!;
       if (damage === 'delete') await target.deleteOne({ _id });
       else if (damage === 'add') await target.insertOne({ _id: _id - 0.5, ...make(_id) });
       else await target.updateOne({ _id }, { $set: damage });

@@ -25,12 +25,3 @@ export function figures({ verification, error }: { verification?: object; error?
   const { compared, missing, different, extra } = (verification ?? {}) as Record<string, number>;
   return error ?? { compared, missing, different, extra };
 }
-
-/** Whole numbers below `limit`, the same for the same seed. */
-export function seeded(seed: number) {
-  let state = seed * 2_654_435_761;
-  return (limit: number) => {
-    state = (Math.imul(state, 1_664_525) + 1_013_904_223) >>> 0;
-    return Math.floor((state / 2 ** 32) * limit);
-  };
-}
