@@ -10,6 +10,7 @@ import {
 import type { Side } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Refusal } from '../errors.js';
+import type { DatasetSettings } from '../job/schema.js';
 import { collectionExists } from './catalog.js';
 import { differingFields } from './differing-fields.js';
 import { DocumentFixer } from './fixer.js';
@@ -17,6 +18,7 @@ import { idOf, keyDocumentOf } from './keys.js';
 import { endOf, type Lifetime, readLifetimes } from './lifetimes.js';
 import { findByIds } from './lookup.js';
 import type { RawValue } from './raw-bson.js';
+import { Reshaping } from './reshaping.js';
 import type { Bill } from './server.js';
 import type { RawDocument, Route } from './shape.js';
 import type { View } from './view.js';
@@ -87,9 +89,25 @@ async function schema({ target, dataset }: Route): Promise<SchemaComparison> {
   return { comparable: false, differences: [`The target has no collection ${fullName(dataset.to)}.`] };
 }
 
+/** Documents are judged as the target holds them, so a date is looked for under its new name. */
+async function lifetimesOf({ dataset }: Route, source: View): Promise<Lifetime[]> {
+  const reshaping = Reshaping.of(dataset.settings);
+  return (await readLifetimes(source)).flatMap((lifetime) => {
+    const path = reshaping ? reshaping.pathInTarget(lifetime.path) : lifetime.path;
+    return path === undefined ? [] : [{ ...lifetime, path }];
+  });
+}
+
+/** A filter that may name a dropped or renamed field means something else in the target. */
+function filtersOnReshaped({ filter, reshape }: DatasetSettings): boolean {
+  const changed = [...(reshape?.drop ?? []), ...Object.entries(reshape?.rename ?? {}).flat()];
+  const names = new Set(JSON.stringify(filter ?? {}).split(/[".$]/));
+  return changed.some((path) => path.split('.').every((name) => names.has(name)));
+}
+
 export async function openComparer(route: Route, views: Record<Side, View>): Promise<Comparer<RawDocument>> {
   const { source, target } = views;
-  const lifetimes = await readLifetimes(source);
+  const lifetimes = await lifetimesOf(route, source);
   const repeated = async (keys: readonly string[]): Promise<boolean[]> => {
     const found = await findByIds(source, keys.map(keyDocumentOf).map(idOf), {});
     return found.map(
@@ -103,6 +121,7 @@ export async function openComparer(route: Route, views: Record<Side, View>): Pro
     fingerprint: ({ bytes }) => [createHash('sha256').update(bytes).digest('base64url').slice(0, 22)],
     expired: (side, documents) => expired(views[side], documents, lifetimes),
     async covers(documents) {
+      if (filtersOnReshaped(route.dataset.settings)) return { answers: documents.map(() => false) };
       const bill: Bill = {};
       const covered = new Set(await matching(target, documents, source.filter, bill));
       return { answers: documents.map((document) => covered.has(document)), charge: bill.charge };

@@ -37,7 +37,9 @@ export class DocumentFixer implements Writer<DocumentFix> {
       const answers = some.length > 0 ? await how(some) : [];
       for (const [index, fix] of some.entries()) verdicts.set(fix, answers[index]);
     };
-    const held = fixes.filter((fix): fix is Overwrite => fix.target !== undefined);
+    for (const fix of fixes) verdicts.set(fix, fix.source?.unfit);
+    const fit = fixes.filter((fix) => !verdicts.get(fix));
+    const held = fit.filter((fix): fix is Overwrite => fix.target !== undefined);
     let unanswered = UNACCOUNTED;
     try {
       await send(
@@ -49,7 +51,7 @@ export class DocumentFixer implements Writer<DocumentFix> {
         (some) => this.#overwrite('update', some, bill),
       );
       await send(
-        fixes.filter(({ target }) => !target),
+        fit.filter(({ target }) => !target),
         (some) => this.#insert(some, bill),
       );
     } catch (error) {

@@ -1,7 +1,11 @@
+import type { Dataset } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
 import { select, wantsDatabase } from '../job/selection.js';
 import type { Session } from '../migration/session.js';
+import type { Finding } from '../plan/finding.js';
+import { missingIndexes } from '../target/missing-indexes.js';
+import { listNotices } from '../target/notices.js';
 import { mapLimited } from '../util/async.js';
 import { comparerOf } from './counterpart.js';
 import type { SchemaDifference, Survey } from './findings.js';
@@ -22,13 +26,29 @@ async function latecomers(session: Session): Promise<SchemaDifference[]> {
     .filter(({ dataset }) => !known.has(dataset));
 }
 
+/** One that the target refused to build has a warning of its own, and is no flaw of the copy. */
+async function absentIndexes(session: Session, dataset: Dataset, notices: Finding[]): Promise<string[]> {
+  const access = await session.access(dataset);
+  const refusals = notices.filter(
+    (each) => each.code === 'index-not-built' && each.dataset === fullName(dataset.from),
+  );
+  return (await retrying(() => missingIndexes(dataset, access)))
+    .filter(
+      ({ name, signature }) => !refusals.some(({ message }) => message.includes(`${name} on ${signature}`)),
+    )
+    .map(({ name, signature }) => `The target lacks the index ${name} on ${signature}.`);
+}
+
 /** Compares the datasets' definitions and indexes. */
 export async function survey(session: Session): Promise<Survey> {
   const { datasets } = await session.plan();
   const schema = await latecomers(session);
+  const notices = await listNotices(session);
   const compared = await mapLimited(datasets, DATASETS_AT_ONCE, async (dataset) => {
     const comparer = await comparerOf(session, dataset);
-    return { dataset, ...(await retrying(() => comparer.schema())) };
+    const { comparable, differences } = await retrying(() => comparer.schema());
+    if (comparable) differences.push(...(await absentIndexes(session, dataset, notices)));
+    return { dataset, comparable, differences };
   });
   for (const { dataset, differences } of compared)
     schema.push(...differences.map((message) => ({ dataset: fullName(dataset.from), message })));

@@ -308,6 +308,64 @@ test('a job with other datasets gets a migration of its own, and a new collectio
   assert.deepEqual([narrower.id, exitCodeOf(narrower)], ['test-2', 0]);
 });
 
+test('an index that the target lacks is listed, and is no record', async (t) => {
+  const { source, target, job } = await scene(t, numbered(3));
+  await source.createIndex({ n: -1 });
+  const app = await verifyingApp(t, servers);
+  assert.equal((await app.run(job())).verification?.identical, true);
+  await target.dropIndex('n_-1');
+  const report = await app.verify(job());
+  assert.deepEqual(figures(report), { compared: 3, missing: 0, different: 0, extra: 0 });
+  assert.match(report.verification!.schema[0]!.message, /lacks the index n_-1/);
+  assert.equal(exitCodeOf(report), 3);
+});
+
+test('a reshaped copy is judged and repaired by the same rules', async (t) => {
+  const { target, job } = await scene(
+    t,
+    numbered(3, (i) => ({ closed: i === 2 })),
+  );
+  const reshaped = job({
+    filter: { closed: { $ne: true } },
+    reshape: { drop: ['closed'], rename: { n: 'm' } },
+  });
+  const app = await verifyingApp(t, servers);
+  assert.equal((await app.run(reshaped)).verification?.identical, true);
+  await target.updateOne({ _id: 1 }, { $rename: { m: 'n' } });
+  await target.insertOne({ _id: 2, m: 2 });
+  await app.verify(reshaped);
+  assert.deepEqual(await app.found(), ['different {"_id":1} m n']);
+  await app.repair({ deleteExtra: true });
+  assert.deepEqual(
+    await target.find().toArray(),
+    [0, 1, 2].map((i) => ({ _id: i, m: i })),
+  );
+});
+
+test('a correct copy costs one reading of the target, and a suspect is read again', async (t) => {
+  const { target, job } = await scene(
+    t,
+    numbered(500, () => ({ padding: 'x'.repeat(2000) })),
+  );
+  const settings = job({ throughput: 10_000 });
+  const app = await verifyingApp(t, cosmos);
+  await app.run({ ...settings, verify: 'off' });
+  simulator.resetStats();
+  assert.equal((await app.verify(settings)).verification?.identical, true);
+  const { readRu } = simulator.stats();
+  assert.ok(readRu > 990 && readRu < 1.2 * 990, `${readRu} RU for 990 KB`);
+
+  await target.updateOne({ _id: 5 }, { $set: { n: -1 } });
+  let healed = 0;
+  t.after(() => simulator.intercept(undefined));
+  simulator.intercept(async ({ command, body }) => {
+    if (command === 'find' && BSON.deserialize(body).filter._id?.$in?.includes(5))
+      healed += (await target.updateOne({ _id: 5 }, { $set: { n: 5 } })).modifiedCount;
+    return undefined;
+  });
+  assert.deepEqual([(await app.verify(settings)).verification?.identical, healed], [true, 1]);
+});
+
 test('the command line verifies, exports, and repairs a conflict', async (t) => {
   const { db, source, target } = await scene(t, [{ _id: 1, '=sum': 1 }, { _id: 2 }]);
   await target.insertOne({ _id: 1, '=sum': 2 });
