@@ -115,5 +115,6 @@ export async function throughputNow(session: Session, dataset: Dataset): Promise
   const { first = dataset } =
     ownersOf((await session.plan()).datasets).find(({ name }) => name === told.owner) ?? {};
   const raised = (await loadChange(session, BOOST, first))?.value.madeBy !== undefined;
-  return { ...told, ruPerSecond: ruOfSetting(raised ? dataset.boost : dataset.provision?.setting) };
+  // A target that refused the boost may be serverless or shared, so its figure is left to be found from throttles.
+  return { ...told, ruPerSecond: raised ? ruOfSetting(dataset.boost) : undefined };
 }
