@@ -1,3 +1,4 @@
+import { COPY_PASS } from '../copy/ledger.js';
 import { fullName } from '../database/names.js';
 import { loadPlan } from '../plan/plan.js';
 import { loadPass, rangesOf } from '../ranges/pass.js';
@@ -45,10 +46,9 @@ function append(cells: RangeCell[], cell: RangeCell, width: number): RangeCell[]
   return cells;
 }
 
-/** At most `MOST_CELLS` cells, however many ranges there are. */
-export async function rangeMapOf(store: Store, migration: Migration): Promise<RangeMap> {
+async function mapOfPass(store: Store, migration: Migration, name?: string): Promise<RangeMap> {
   const shelf = { store, partition: partitionOf(migration.id) };
-  const pass = migration.pass === undefined ? undefined : await loadPass(shelf, migration.pass);
+  const pass = name === undefined ? undefined : await loadPass(shelf, name);
   if (!pass) return { cells: [] };
   const names = (await loadPlan(store, migration.id))?.datasets.map(({ from }) => fullName(from)) ?? [];
   let cells: RangeCell[] = [];
@@ -69,4 +69,10 @@ export async function rangeMapOf(store: Store, migration: Migration): Promise<Ra
     cells = cells.reduce<RangeCell[]>((wider, each) => append(wider, each, width), []);
   }
   return { pass: pass.name, cells };
+}
+
+/** At most `MOST_CELLS` cells. A verification that has ended may have dropped its ranges; then it is the copy's map. */
+export async function rangeMapOf(store: Store, migration: Migration): Promise<RangeMap> {
+  const current = await mapOfPass(store, migration, migration.pass);
+  return current.cells.length > 0 ? current : mapOfPass(store, migration, COPY_PASS);
 }

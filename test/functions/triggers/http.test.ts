@@ -167,7 +167,7 @@ it('makes one migration of a job that is posted many times at once, and steers i
   const second = await call('GET', `/api/migrations/steered/rejects?after=${encodeURIComponent(first.next)}`);
   assert.equal(new Set([...first.items, ...second.body.items].map(({ key }) => key)).size, 2);
   const { cells } = (await documented('GET', at('/ranges'), 'steered')).body;
-  assert.ok(cells.length > 0 && cells.every(({ done }: { done: number }) => done === 1));
+  assert.deepEqual(new Set(cells.map(({ done }: { done: number }) => done)), new Set([1]));
   for (const part of ['', '/samples', '/differences']) await documented('GET', at(part), 'steered');
   for (const verb of ['verify', 'repair', 'replay']) {
     assert.equal((await documented('POST', at(`/${verb}`), 'steered')).body.operation, verb);
