@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { printable } from './terminal.js';
 
 export type ExportFormat = 'json' | 'jsonl' | 'csv';
@@ -11,16 +10,25 @@ export function csvCell(value: string): string {
   return /[",;]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
 }
 
+/** False when the reader has gone, as with `| head`. Any other failure must not pass for a whole export. */
+function flush(text: string): Promise<boolean> {
+  return new Promise((resolve, reject) => {
+    process.stdout.write(text, (error?: NodeJS.ErrnoException | null) =>
+      error && error.code !== 'EPIPE' ? reject(error) : resolve(!error),
+    );
+  });
+}
+
 /** Waits for a slow reader, so that a long list is never held in memory. */
 export async function streamLines(lines: AsyncIterable<string>): Promise<void> {
   let pending = '';
   for await (const line of lines) {
     pending += `${printable(line)}\n`;
     if (pending.length < FLUSH_AT_CHARACTERS) continue;
-    if (!process.stdout.write(pending)) await once(process.stdout, 'drain');
+    if (!(await flush(pending))) return;
     pending = '';
   }
-  await new Promise((resolve) => process.stdout.write(pending, resolve));
+  await flush(pending);
 }
 
 function textOf(value: unknown): string {
