@@ -10,7 +10,6 @@ import {
 import type { Side } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Refusal } from '../errors.js';
-import type { DatasetSettings } from '../job/schema.js';
 import { collectionExists } from './catalog.js';
 import { differingFields } from './differing-fields.js';
 import { DocumentFixer } from './fixer.js';
@@ -18,7 +17,6 @@ import { idOf, keyDocumentOf } from './keys.js';
 import { endOf, type Lifetime, readLifetimes } from './lifetimes.js';
 import { findByIds } from './lookup.js';
 import type { RawValue } from './raw-bson.js';
-import { Reshaping } from './reshaping.js';
 import type { Bill } from './server.js';
 import type { RawDocument, Route } from './shape.js';
 import type { View } from './view.js';
@@ -89,25 +87,19 @@ async function schema({ target, dataset }: Route): Promise<SchemaComparison> {
   return { comparable: false, differences: [`The target has no collection ${fullName(dataset.to)}.`] };
 }
 
-/** Documents are judged as the target holds them, so a date is looked for under its new name. */
-async function lifetimesOf({ dataset }: Route, source: View): Promise<Lifetime[]> {
-  const reshaping = Reshaping.of(dataset.settings);
-  return (await readLifetimes(source)).flatMap((lifetime) => {
-    const path = reshaping ? reshaping.pathInTarget(lifetime.path) : lifetime.path;
-    return path === undefined ? [] : [{ ...lifetime, path }];
-  });
-}
-
-/** A filter that may name a dropped or renamed field means something else in the target. */
-function filtersOnReshaped({ filter, reshape }: DatasetSettings): boolean {
-  const changed = [...(reshape?.drop ?? []), ...Object.entries(reshape?.rename ?? {}).flat()];
-  const names = new Set(JSON.stringify(filter ?? {}).split(/[".$]/));
-  return changed.some((path) => path.split('.').every((name) => names.has(name)));
-}
-
 export async function openComparer(route: Route, views: Record<Side, View>): Promise<Comparer<RawDocument>> {
   const { source, target } = views;
-  const lifetimes = await lifetimesOf(route, source);
+  // Records of both sides are reshaped, but each server is asked in its own names.
+  const inSource = (await readLifetimes(source)).flatMap((lifetime) => {
+    const path = source.pathInRecord(lifetime.path);
+    return path === undefined ? [] : { ...lifetime, path };
+  });
+  const inTarget = inSource.flatMap((lifetime) => {
+    const partial = lifetime.partial && source.queryInRecord(lifetime.partial);
+    return lifetime.partial && !partial ? [] : { ...lifetime, partial };
+  });
+  const lifetimes = { source: inSource, target: inTarget };
+  const filterInTarget = source.filter && source.queryInRecord(source.filter);
   const repeated = async (keys: readonly string[]): Promise<boolean[]> => {
     const found = await findByIds(source, keys.map(keyDocumentOf).map(idOf), {});
     return found.map(
@@ -119,11 +111,11 @@ export async function openComparer(route: Route, views: Record<Side, View>): Pro
     compare,
     partnersOf: (documents) => partnersOf(source, documents),
     fingerprint: ({ bytes }) => [createHash('sha256').update(bytes).digest('base64url').slice(0, 22)],
-    expired: (side, documents) => expired(views[side], documents, lifetimes),
+    expired: (side, documents) => expired(views[side], documents, lifetimes[side]),
     async covers(documents) {
-      if (filtersOnReshaped(route.dataset.settings)) return { answers: documents.map(() => false) };
       const bill: Bill = {};
-      const covered = new Set(await matching(target, documents, source.filter, bill));
+      if (source.filter && !filterInTarget) return { answers: documents.map(() => false) };
+      const covered = new Set(await matching(target, documents, filterInTarget, bill));
       return { answers: documents.map((document) => covered.has(document)), charge: bill.charge };
     },
     repeated: source.idsRepeat ? repeated : undefined,
