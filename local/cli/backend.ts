@@ -1,10 +1,10 @@
-import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
 import { entraToken, openSecrets } from '../../shared/azure/services.js';
 import { Refusal } from '../../shared/errors.js';
 import type { Operations } from '../../shared/operations.js';
 import { openSqliteStore } from '../../shared/store/sqlite-store.js';
 import { LocalApp, type LocalAppOptions } from '../local-app.js';
+import { stateFolder } from '../state-folder.js';
 import { withFlagSecrets } from './flag-secrets.js';
 import type { CommonOptions } from './options.js';
 
@@ -15,10 +15,6 @@ export interface Backend {
   app?: LocalApp;
   /** Receives each line that this process's functions log. */
   onLog?: (line: string) => void;
-}
-
-export function stateFolder(options: CommonOptions): string {
-  return options.state ?? (process.env.RANGEFERRY_STATE || join(homedir(), '.rangeferry'));
 }
 
 export async function withBackend<T>(
@@ -36,6 +32,8 @@ export async function withBackend<T>(
     const { RemoteOperations } = await import('../remote-operations.js');
     return use({ operations: new RemoteOperations(options.url, process.env) });
   }
+  // With memory to spare, V8 lets the heap grow to four times what is live before it collects.
+  setFlagsFromString('--heap-growing-percent=50');
   const secrets = withFlagSecrets(await openSecrets(process.env), options);
   const store = openSqliteStore(stateFolder(options));
   const app = await LocalApp.open({

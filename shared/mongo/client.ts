@@ -23,7 +23,7 @@ export function entraOptions(entraToken: ConnectRequest['entraToken']): MongoCli
     authMechanism: 'MONGODB-OIDC',
     authMechanismProperties: {
       // The driver sends a token only to hosts on this list, and its own list leaves Azure out.
-      ALLOWED_HOSTS: ['*.azure.com', 'localhost', '127.0.0.1'],
+      ALLOWED_HOSTS: ['*.mongocluster.cosmos.azure.com', 'localhost', '127.0.0.1'],
       OIDC_CALLBACK: async () => {
         const { token, expiresOnTimestamp } = await entraToken(ENTRA_SCOPE);
         return { accessToken: token, expiresInSeconds: Math.floor((expiresOnTimestamp - Date.now()) / 1000) };

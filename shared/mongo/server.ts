@@ -1,5 +1,6 @@
 import type {
   ClientSession,
+  Db,
   Document,
   MongoClient,
   MongoClientOptions,
@@ -42,6 +43,16 @@ export type Send = <Reply>(command: Document, options?: RunCommandOptions) => Pr
 export function addBill(total: Bill, more: Bill): void {
   if (more.charge !== undefined) total.charge = (total.charge ?? 0) + more.charge;
   total.delayed ||= more.delayed;
+}
+
+const databases = new WeakMap<MongoClient, Map<string, Db>>();
+
+/** The driver works out all its options anew for each `Db` that it makes. */
+function databaseOf(client: MongoClient, name: string): Db {
+  const known = databases.get(client) ?? new Map<string, Db>();
+  const database = known.get(name) ?? client.db(name);
+  databases.set(client, known.set(name, database));
+  return database;
 }
 
 /** One side of a job. */
@@ -124,7 +135,7 @@ export class Server {
     // The target is read only to judge what was just written, which a secondary may not have yet.
     const readPreference = this.side === 'source' ? client.readPreference : undefined;
     try {
-      return (await client.db(database).command(command, { readPreference, ...options })) as Reply;
+      return (await databaseOf(client, database).command(command, { readPreference, ...options })) as Reply;
     } catch (error) {
       throw faultOf(error, this.side, this.address.hosts);
     }

@@ -1,7 +1,8 @@
+import type { ReadRequest } from '../database/database.js';
 import { clamp } from '../util/numbers.js';
-import { type Bounds, packBounds } from './bounds.js';
+import { type Bounds, packBounds, unpackBounds, unpackCursor } from './bounds.js';
 import { isRefused } from './faults.js';
-import { comparableClassOf } from './id-order.js';
+import { comparableClassOf, type LowerBound, queriesBetween } from './id-order.js';
 import { identity, idOf } from './keys.js';
 import { aggregate, find } from './query.js';
 import { allOf, BsonType, fieldOf, raw, rawArray, rawObject, type RawValue } from './raw-bson.js';
@@ -14,10 +15,14 @@ const MOST_SAMPLED_SHARE = 0.04;
 const VALUE = Buffer.from('value');
 
 /** Values of a field in randomly chosen documents, sorted by the server, which alone knows the collation. */
-async function sample(view: View, field: string, count: number, documents: number): Promise<RawValue[]> {
-  const size = Math.ceil(
-    clamp(documents * MOST_SAMPLED_SHARE, count * 2, Math.min(count * SAMPLES_PER_RANGE, MOST_SAMPLES)),
-  );
+async function sample(
+  view: View,
+  field: string,
+  count: number,
+  documents: number,
+  most: number,
+): Promise<RawValue[]> {
+  const size = Math.ceil(clamp(documents * MOST_SAMPLED_SHARE, count * 2, Math.min(most, MOST_SAMPLES)));
   const pipeline = rawArray([
     raw({ $sample: { size } }),
     ...(view.filter ? [rawObject({ $match: view.filter })] : []),
@@ -45,10 +50,10 @@ function asNumber({ type, bytes }: RawValue): number {
 }
 
 /** For servers where `$sample` is no help: even steps between the first and last `_id`, if those are ObjectIds or numbers. */
-async function evenSteps({ server, collection }: View, count: number): Promise<RawValue[]> {
+async function evenSteps({ server, collection }: View, within: RawValue, count: number): Promise<RawValue[]> {
   const [first, last] = await Promise.all(
     [1, -1].map(async (_id) => {
-      const request = { filter: rawObject({}), sort: { _id }, projection: { _id: 1 }, limit: 1 };
+      const request = { filter: within, sort: { _id }, projection: { _id: 1 }, limit: 1 };
       return (await find(server, collection, request)).map(idOf)[0];
     }),
   );
@@ -64,19 +69,37 @@ async function evenSteps({ server, collection }: View, count: number): Promise<R
       .map((hex) => ({ type: BsonType.objectId, bytes: Buffer.from(hex, 'hex') }));
   }
   const [from, span] = [asNumber(first), asNumber(last) - asNumber(first)];
-  return Number.isFinite(span) ? steps.map((step) => raw(from + (span / count) * step)) : [];
+  // Past 2^53 a step could be rounded to outside the stretch.
+  const exact = [from, from + span].every((end) => Math.abs(end) <= Number.MAX_SAFE_INTEGER);
+  return exact ? steps.map((step) => raw(from + (span / count) * step)) : [];
 }
 
-async function byId(view: View, count: number, documents: number): Promise<Bounds[]> {
-  if (count === 1) return [{}];
+/** Cuts the `_id`s from `lower` up to `to`. The first range's `from` is left to the caller. */
+async function byId(
+  view: View,
+  count: number,
+  documents: number,
+  lower?: LowerBound,
+  to?: RawValue,
+): Promise<Bounds[]> {
+  const queries = queriesBetween(lower, to);
+  if (count === 1 || queries.length === 0) return [{ to }];
+  const within = (lower ?? to) && rawObject({ $or: rawArray(queries) });
+  const narrowed = { ...view, filter: within ? allOf(within, view.filter) : view.filter };
   const sampled = view.server.cosmos
     ? undefined
-    : await sample(view, '_id', count, documents).catch((error: unknown) => {
+    : await sample(
+        narrowed,
+        '_id',
+        count,
+        documents,
+        within ? MOST_SAMPLES : count * SAMPLES_PER_RANGE,
+      ).catch((error: unknown) => {
         if (isRefused(error)) return undefined;
         throw error;
       });
-  const cuts = cutsOf(sampled ?? (await evenSteps(view, count)), count);
-  return [undefined, ...cuts].map((from, index) => ({ from, to: cuts[index] }));
+  const cuts = cutsOf(sampled ?? (await evenSteps(view, allOf(within), count)), count);
+  return [undefined, ...cuts].map((from, index) => ({ from, to: cuts[index] ?? to }));
 }
 
 /**
@@ -85,7 +108,7 @@ async function byId(view: View, count: number, documents: number): Promise<Bound
  */
 async function byField(view: View, field: string, count: number, documents: number): Promise<Bounds[]> {
   const byClass = new Map<number | undefined, RawValue[]>();
-  for (const value of await sample(view, field, count, documents)) {
+  for (const value of await sample(view, field, count, documents, count * SAMPLES_PER_RANGE)) {
     const values = byClass.get(comparableClassOf(value)) ?? [];
     if (values.push(value) === 1) byClass.set(comparableClassOf(value), values);
   }
@@ -115,4 +138,19 @@ export async function split(view: View, count: number, documents: number, field 
   return (await (byIdAlone ? byId(view, count, documents) : byField(view, field, count, documents))).map(
     packBounds,
   );
+}
+
+/** Cuts up what is left of a range. The first part keeps the range's start, so that its cursor still holds. */
+export async function divide(
+  view: View,
+  { bounds, cursor }: ReadRequest,
+  count: number,
+  documents: number,
+): Promise<string[]> {
+  const whole = unpackBounds(bounds);
+  if (whole.indexed) return [bounds];
+  const lower =
+    cursor === undefined ? whole.from && { value: whole.from, inclusive: true } : unpackCursor(cursor);
+  const parts = await byId(view, count, documents, lower, whole.to);
+  return parts.map(({ from = whole.from, to }) => packBounds({ ...whole, from, to }));
 }

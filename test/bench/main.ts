@@ -13,6 +13,7 @@ import { mongoDelay, mongoSpeed } from './mongo-speed.js';
 import { CLI, race, timed } from './processes.js';
 import { ratios, record } from './results.js';
 import { scale } from './scale.js';
+import { workers } from './workers.js';
 
 async function startUp() {
   const start = (args: string[]) => () => timed(process.execPath, args);
@@ -29,6 +30,7 @@ const SECTIONS: Record<string, (bench: Bench) => Promise<void>> = {
   'mongo-budget': mongoBudget,
   'mongo-speed': mongoSpeed,
   'mongo-delay': mongoDelay,
+  workers,
   'cassandra-speed': cassandraSpeed,
   'cassandra-budget': cassandraBudget,
   'cassandra-delay': cassandraDelay,
