@@ -41,7 +41,15 @@ export class RangeReader implements Reader<Row> {
     const { server, name, layout, filter } = view;
     const position = parseCursor(this.cursor);
     const select = within(`SELECT ${layout.selectors} FROM ${qualified(name)}`, layout.table, this.bounds);
-    const page = await server.read(select, Math.max(1, Math.floor(records)), position.state);
+    const size = Math.max(1, Math.floor(records));
+    let page = await server.read(select, size, position.state);
+    // A scan can be ended early without an error, so its end is asked for twice. On the target that costs RU,
+    // and is done only for a page that is full.
+    if (!page.state && (server.side === 'source' || page.rows.length >= size)) {
+      const again = await server.read(select, size, position.state);
+      const charge = page.charge === undefined ? undefined : page.charge + (again.charge ?? 0);
+      page = { ...(again.state || again.rows.length > page.rows.length ? again : page), charge };
+    }
 
     const readAt = Date.now();
     const all = page.rows.map((data) => new Row(data, layout, readAt));

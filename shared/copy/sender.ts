@@ -11,8 +11,11 @@ import { Semaphore } from '../util/semaphore.js';
 import { Spreader } from './spread.js';
 
 const BATCHES_IN_FLIGHT = 8;
-/** How often a record must fail alone, while the target takes another, before the record is held to be the cause. */
-const LONE_FAILURES = 4;
+/**
+ * How often a record must fail alone, while the target takes another, before the record is held to be the cause.
+ * With the waits between, that outlasts a partition that is down for a few seconds.
+ */
+const LONE_FAILURES = 8;
 /** A write that server-side retry held back counts as this much refused. */
 const DELAYED_SHARE = 0.25;
 
@@ -212,7 +215,10 @@ export class Sender<R extends RawRecord> {
     if (unknown) {
       this.work.limiter = 'retrying';
       this.learnt.mostRecords = Math.max(1, Math.min(this.learnt.mostRecords, sent / 2));
-      if (sent === 1 && (await this.#takesOthers())) alone++;
+      if (sent === 1 && (await this.#takesOthers())) {
+        alone++;
+        this.#failingSince = undefined;
+      }
       if (alone >= LONE_FAILURES) {
         const reason = `The target failed on it ${alone} times while it took other records: ${unknown.reason}`;
         const fix = 'Look for what sets this record apart, then replay the rejects.';

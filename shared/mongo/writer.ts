@@ -49,6 +49,9 @@ export class DocumentWriter implements Writer<RawDocument> {
       for (const item of open())
         item.verdict = kind === 'throttled' ? { kind, retryAfterMs } : { kind: 'unknown', reason };
     }
+    // One that has landed is sent again to learn whether the target takes writes, which a read would not show.
+    for (const { document, verdict } of items)
+      if (verdict === PRESENT || verdict === WRITTEN) document.duplicate = false;
     return { verdicts: items.map(({ verdict }) => verdict ?? UNACCOUNTED), ...bill };
   }
 

@@ -142,7 +142,8 @@ export async function forEachPage<R extends RawRecord>(
     for (let last = false; !last;) {
       if (commits.length === PAGES_IN_FLIGHT) await commits.shift();
       if (work.windingDown.aborted || state.failed) break;
-      const expected = pageRecords(work, side, sizing) * sizing.bytesEach;
+      // Whole bytes: a rounding error that stayed held would keep out a record larger than all the memory for good.
+      const expected = Math.ceil(pageRecords(work, side, sizing) * sizing.bytesEach);
       await memory.acquire(expected);
       let page: Page<R>;
       try {
