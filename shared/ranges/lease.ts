@@ -17,6 +17,12 @@ export interface Progress {
   last?: boolean;
 }
 
+/** A range as it is to be stored, and how many of the unsaved items it vouches for. */
+interface Checkpoint {
+  range: Range;
+  items: number;
+}
+
 export class LeaseLost extends Error {
   override readonly name = 'LeaseLost';
 }
@@ -26,6 +32,7 @@ export class Lease {
   #entry: Entry<Range>;
   readonly #range: Range;
   #items: object[] = [];
+  #unconfirmed: Checkpoint | undefined;
   #saving: Promise<unknown> = Promise.resolve();
 
   private constructor(
@@ -90,7 +97,8 @@ export class Lease {
   }
 
   async #save(release: boolean): Promise<void> {
-    const { store, partition } = this.shelf;
+    // One that failed may have been stored all the same, and its chunks must then stay as they are.
+    if (this.#unconfirmed) await this.#confirm(this.#unconfirmed);
     const range = structuredClone(this.#range);
     const items = this.#items.slice();
     const chunks: { key: string; value: object[] }[] = [];
@@ -103,11 +111,21 @@ export class Lease {
       range.chunks[range.attempts] = index + 1;
     }
     range.lease = release ? undefined : { run: this.run, expiresAt: Date.now() + LEASE_MS };
-    if (chunks.length > 0) await store.put(partition, chunks);
-    const entry = await store.replace(partition, this.key, range, this.#entry.version);
-    if (!entry) throw new LeaseLost('Another lane has taken the range over.');
+    if (chunks.length > 0) await this.shelf.store.put(this.shelf.partition, chunks);
+    await this.#confirm((this.#unconfirmed = { range, items: items.length }));
+  }
+
+  /** Safe to repeat: while the range is still in this attempt, a changed version can only be this very write. */
+  async #confirm({ range, items }: Checkpoint): Promise<void> {
+    const { store, partition } = this.shelf;
+    const entry =
+      (await store.replace(partition, this.key, range, this.#entry.version)) ??
+      (await store.get<Range>(partition, this.key));
+    if (entry?.value.attempts !== range.attempts)
+      throw new LeaseLost('Another lane has taken the range over.');
+    this.#unconfirmed = undefined;
     this.#entry = entry;
     this.#range.chunks = range.chunks;
-    this.#items = this.#items.slice(items.length);
+    this.#items = this.#items.slice(items);
   }
 }
