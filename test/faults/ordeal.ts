@@ -1,0 +1,247 @@
+// Runs one schedule: repeats the migration through its faults until it has ended, and judges the result.
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import Sqlite from 'libsql';
+import type { Migration } from '../../shared/migration/migration.js';
+import { openSqliteStore, SQLITE_FILE } from '../../shared/store/sqlite-store.js';
+import { openApp, type TestApp, type TestJob, testJob } from '../support/app.js';
+import { startCli, tempFolder, until, writeJob } from '../support/cli.js';
+import { openCassandraScene } from './cassandra-scene.js';
+import { FaultyStore } from './faulty-store.js';
+import { openMongoScene } from './mongo-scene.js';
+import type { Request, Scene } from './scene.js';
+import { describe, type Fault, needsCli, type Schedule, Trigger } from './schedule.js';
+
+const MOST_RUNS = 8;
+/** Stretches the copy over a few checkpoints, at no cost in CPU. */
+const RECORDS_PER_SECOND = { mongo: 110, cassandra: 70 };
+/** Longer than the grace that a lane has once it has seen that it was replaced. */
+const QUIET_MS = 3500;
+const SPRUNG = 'The trap has sprung.';
+
+type Cli = ReturnType<typeof startCli>;
+
+export class Ordeal {
+  /** How each run ended, and what it logged. */
+  readonly story: string[] = [];
+  readonly #triggers: Trigger[];
+  readonly #folder = tempFolder();
+  readonly #store = openSqliteStore(this.#folder);
+  /** A connection of its own, since a simulator must know the phase without waiting. */
+  readonly #state = new Sqlite(join(this.#folder, SQLITE_FILE), { timeout: 30_000 });
+  readonly #heads = this.#state.prepare("SELECT value FROM entries WHERE part = 'migrations'");
+  readonly #faulty: FaultyStore;
+  readonly #scansCut = new Set<string>();
+  readonly #underWay: Promise<unknown>[] = [];
+  readonly #processes: Cli[] = [];
+  #scene!: Scene;
+  #job!: TestJob;
+  #frozen: Cli | undefined;
+  #frozenRun = 0;
+  #lastWriteAt = 0;
+
+  constructor(private readonly schedule: Schedule) {
+    this.#triggers = schedule.faults.map((fault) => new Trigger(fault));
+    this.#faulty = new FaultyStore(this.#store, this.#triggers, () => this.#phase());
+  }
+
+  async run(): Promise<void> {
+    const { database } = this.schedule;
+    const open = database === 'mongo' ? openMongoScene : openCassandraScene;
+    this.#scene = await open(this.schedule, (request) => this.#strike(request));
+    this.#job = { datasets: this.#scene.datasets, maxRecordsPerSecond: RECORDS_PER_SECOND[database] };
+    try {
+      for (let runs = 0; this.#head()?.state !== 'completed'; runs++) {
+        assert.ok(runs < MOST_RUNS, `The migration has not ended after ${MOST_RUNS} runs.`);
+        const next = this.#triggers.find(({ fault, strikes }) => needsCli(fault.kind) && strikes === 0);
+        await (next || this.schedule.onlyCli ? this.#runCli(next) : this.#runHere());
+        await this.#checkRun();
+      }
+      this.#wake();
+      await Promise.all([...this.#underWay, ...this.#processes.map(({ ended }) => ended)]);
+      await this.#judge();
+    } finally {
+      for (const { child } of this.#processes) child.kill('SIGKILL');
+      await Promise.allSettled(this.#underWay);
+      await this.#scene.close();
+      this.#state.close();
+      await this.#store.close();
+    }
+  }
+
+  #head(): Migration | undefined {
+    const row = this.#heads.get() as { value: string } | undefined;
+    return row && JSON.parse(row.value);
+  }
+
+  /** A run that is pending still shows the phase in which the one before it ended. */
+  #phase(): string | undefined {
+    const head = this.#head();
+    return head?.state === 'running' ? head.phase : undefined;
+  }
+
+  #strike(request: Request): Fault | undefined {
+    const phase = this.#phase();
+    if (request.writes) this.#lastWriteAt = Date.now();
+    if (request.writes && this.#frozen && this.#head()!.run.number > this.#frozenRun) this.#wake();
+    const fitting = this.#triggers.filter(({ fault }) => this.#fits(fault, request));
+    // Those that have yet to strike go first, or a storm could hide their whole phase from them.
+    for (const trigger of fitting.sort((a, b) => a.strikes - b.strikes)) {
+      const { fault } = trigger;
+      const actedOut = !['outage', 'restart', 'kill-in-flight'].includes(fault.kind);
+      if (!trigger.pull(phase, actedOut ? fault.lastsMs : 0)) continue;
+      if (fault.kind === 'early-end') this.#scansCut.add(request.scan!);
+      if (actedOut) return fault;
+      this.#underWay.push(this.#disrupt(fault));
+    }
+    return undefined;
+  }
+
+  #fits({ kind, side, phase }: Fault, request: Request): boolean {
+    if (kind === 'restart' || kind === 'kill-in-flight') return request.side === 'target';
+    if (request.side !== side) return false;
+    if (kind === 'early-end') return request.scan !== undefined && !this.#scansCut.has(request.scan);
+    if (kind === 'partition-down') return request.inWeakPartition;
+    // A target that takes no writes may well go on answering reads.
+    const onlyWrites = side === 'target' && phase === 'copy' && kind !== 'throttle';
+    return ['cut', 'timeout', 'throttle', 'outage'].includes(kind) && (request.writes || !onlyWrites);
+  }
+
+  async #disrupt({ kind, side, lastsMs }: Fault): Promise<void> {
+    if (kind === 'kill-in-flight') return void this.#processes.at(-1)!.child.kill('SIGKILL');
+    if (kind === 'restart') return this.#scene.restart(side);
+    await this.#scene.down(side);
+    await sleep(lastsMs);
+    await this.#scene.up(side);
+  }
+
+  #wake(): void {
+    this.#frozen?.child.kill('SIGCONT');
+    this.#frozen = undefined;
+  }
+
+  async #runCli(next: Trigger | undefined): Promise<void> {
+    const { source, target } = this.#scene.uris;
+    const env = { RANGEFERRY_SECRET_SOURCE: source, RANGEFERRY_SECRET_TARGET: target };
+    const trapped = next && next.fault.kind !== 'kill-in-flight';
+    const args = ['run', writeJob(testJob(this.#job)), '--state', this.#folder, '--json'];
+    const cli = startCli(args, { ...env, ...(trapped && trapFor(next.fault, this.#folder)) });
+    this.#processes.push(cli);
+    await until(
+      'the command has ended or is frozen',
+      () =>
+        cli.child.exitCode !== null || cli.child.signalCode !== null || cli.output.stderr.includes(SPRUNG),
+      600_000,
+    );
+    if (next?.fault.kind === 'freeze' && cli.output.stderr.includes(SPRUNG)) {
+      next.strikes++;
+      [this.#frozen, this.#frozenRun] = [cli, this.#head()!.run.number];
+      // An increment that arrives after the counters were settled is beyond any guarantee.
+      this.#faulty.beforeSettling = async () => {
+        this.#wake();
+        this.#lastWriteAt = Date.now();
+        await until('the woken process writes no more', () => Date.now() - this.#lastWriteAt > QUIET_MS);
+      };
+      return void this.story.push('A command was frozen.');
+    }
+    const { code, stderr } = await cli.ended;
+    if (trapped && stderr.includes(SPRUNG)) next.strikes++;
+    this.story.push(`A command ended with ${code ?? cli.child.signalCode}: ${stderr.slice(-600)}`);
+    if (code !== null && this.#head()?.state === 'completed')
+      assert.equal(code, 3, 'the exit code for rejects');
+  }
+
+  async #runHere(): Promise<void> {
+    const deliveries = new Set<() => Promise<unknown>>();
+    // A platform that hears nothing of an activity delivers it again, while the first delivery is still alive.
+    this.#faulty.onStall = () => {
+      for (const again of deliveries) this.#underWay.push(this.#redeliver(again));
+    };
+    const runActivity = (_name: string, input: unknown, runHere: () => Promise<unknown>) => {
+      if ((input as { pass?: string }).pass) deliveries.add(runHere);
+      return runHere().finally(() => deliveries.delete(runHere));
+    };
+    let app: TestApp | undefined;
+    try {
+      app = await openApp(this.#scene.uris, {
+        store: this.#faulty,
+        timeBoxMs: this.schedule.timeBoxMs,
+        host: { runActivity },
+      });
+      await app.operations.start(testJob(this.#job));
+      await app.app.idle();
+      await Promise.all(this.#underWay);
+      this.story.push(...app.logs.filter((line) => /failed|ended/.test(line)).slice(-8));
+    } finally {
+      // Only a failing store can keep it from closing, which is then the end of this run and no more.
+      await app?.close().catch((error: unknown) => this.story.push(String(error)));
+    }
+    assert.equal(
+      await Promise.race([app.app.engine.memory.acquire(2 ** 40), sleep(20_000, 'held', { ref: false })]),
+      undefined,
+      'all memory was given back',
+    );
+  }
+
+  async #redeliver(activity: () => Promise<unknown>): Promise<void> {
+    do await activity().catch(() => undefined);
+    while (this.#faulty.stalled && (await sleep(100, true)));
+  }
+
+  /** Nobody has to watch a migration: past its assessment, only the death of its process ends a run early. */
+  async #checkRun(): Promise<void> {
+    const { state, phase, error } = this.#head()!;
+    if (state !== 'failed') return;
+    assert.equal(phase, 'assess', `The run failed: ${error?.message}`);
+    await sleep(1000);
+  }
+
+  async #judge(): Promise<void> {
+    const unfired = this.#triggers.filter(({ strikes }) => strikes === 0).map(({ fault }) => describe(fault));
+    await this.#scene.judge();
+    const { records, rejects } = this.#scene;
+    const app = await openApp(this.#scene.uris, { store: this.#store });
+    try {
+      const { id, totals, verification } = await app.operations.report('test');
+      const listed = (items: { dataset: string; key: string }[]) =>
+        items.map(({ dataset, key }) => `${dataset} ${key.replace(/,"region":.*}/, '}')}`).sort();
+      assert.equal(id, 'test-1', 'every run resumed the same migration');
+      assert.deepEqual(listed(await app.rejects()), rejects.toSorted(), 'the list of rejects');
+      assert.deepEqual(
+        { read: totals.read, landed: totals.written + totals.alreadyPresent, rejected: totals.rejected },
+        { read: records, landed: records - rejects.length, rejected: rejects.length },
+      );
+      const agreeing = {
+        complete: true,
+        compared: records,
+        missing: rejects.length,
+        different: 0,
+        extra: 0,
+        schema: [],
+      };
+      assert.deepEqual(verification, { ...verification, ...agreeing });
+      const { items } = await app.operations.differences('test', { limit: 1000 });
+      assert.deepEqual(listed(items), rejects.toSorted(), 'the list of differences');
+    } finally {
+      await app.close();
+    }
+    assert.deepEqual(unfired, [], 'every fault struck');
+  }
+}
+
+function trapFor({ kind, ...fault }: Fault, folder: string): Record<string, string> {
+  const built = process.env.RANGEFERRY_TEST_BUILT;
+  const module = new URL(
+    built ? '../../dist/shared/store/sqlite-store.js' : '../../shared/store/sqlite-store.ts',
+    import.meta.url,
+  );
+  const loaders = [...(built ? [] : [import.meta.resolve('tsx')]), new URL('trap.js', import.meta.url)];
+  const signal = kind === 'freeze' ? 'SIGSTOP' : 'SIGKILL';
+  // A frozen lane is to wake with its checkpoint still unsent.
+  const applied = fault.applied && kind === 'kill';
+  return {
+    NODE_OPTIONS: loaders.map((loader) => `--import=${loader}`).join(' '),
+    RANGEFERRY_TEST_TRAP: JSON.stringify({ ...fault, applied, signal, module, folder }),
+  };
+}

@@ -1,0 +1,53 @@
+import { type ChildProcess, fork } from 'node:child_process';
+import type { Schedule } from './schedule.js';
+
+/** Only there to end a schedule that hangs. */
+const LIMIT_MS = 900_000;
+
+export interface Result {
+  schedule: Schedule;
+  failure?: string;
+  seconds: number;
+}
+
+function answerOf(worker: ChildProcess): Promise<{ failure?: string }> {
+  return new Promise((resolve) => {
+    const answer = (result: { failure?: string }) => {
+      clearTimeout(limit);
+      worker.off('message', answer).off('exit', died);
+      resolve(result);
+    };
+    const died = (code: number | null) => answer({ failure: `Its process ended with ${code}.` });
+    const limit = setTimeout(answer, LIMIT_MS, { failure: 'It hangs.' });
+    worker.on('message', answer).on('exit', died);
+  });
+}
+
+/** A process holds one app at a time, and a schedule mostly waits, so `width` processes share the schedules. */
+export async function runSchedules(schedules: Schedule[], width: number, onResult: (result: Result) => void) {
+  const queue = [...schedules];
+  const work = async () => {
+    let worker: ChildProcess | undefined;
+    for (let schedule = queue.shift(); schedule; schedule = queue.shift()) {
+      let failure: string | undefined;
+      if (!worker) {
+        worker = fork(new URL('worker.ts', import.meta.url), {
+          execArgv: ['--import', import.meta.resolve('tsx')],
+        });
+        ({ failure } = await answerOf(worker));
+      }
+      const began = Date.now();
+      if (failure === undefined) {
+        worker.send(schedule);
+        ({ failure } = await answerOf(worker));
+      }
+      onResult({ schedule, failure, seconds: (Date.now() - began) / 1000 });
+      if (failure === undefined) continue;
+      // What a failed schedule has left running must not touch the next.
+      if (worker.connected) worker.disconnect();
+      worker = undefined;
+    }
+    worker?.disconnect();
+  };
+  await Promise.all(Array.from({ length: width }, work));
+}

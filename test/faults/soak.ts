@@ -1,0 +1,63 @@
+// npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N]
+import { randomInt } from 'node:crypto';
+import { parseArgs } from 'node:util';
+import { testCassandra } from '../support/cassandra.js';
+import { testServers } from '../support/mongod.js';
+import { runSchedules } from './pool.js';
+import { type Database, DATABASES, describe, scheduleOf } from './schedule.js';
+
+const USAGE = 'Usage: npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N]';
+
+function readOptions() {
+  const text = { type: 'string' } as const;
+  const { values } = parseArgs({ options: { count: text, seed: text, database: text, 'at-once': text } });
+  const number = (name: keyof typeof values, otherwise: number) => {
+    if (!/^[1-9]\d{0,8}$/.test(values[name] ?? '1'))
+      throw new Error(`--${name} must be a whole number from 1.`);
+    return Number(values[name] ?? otherwise);
+  };
+  const database = values.database as Database | undefined;
+  if (database && !DATABASES.includes(database)) throw new Error('--database must be mongo or cassandra.');
+  return {
+    first: number('seed', randomInt(1, 1e8)),
+    count: number('count', values.seed ? 1 : 200),
+    width: number('at-once', 8),
+    database,
+  };
+}
+
+let options: ReturnType<typeof readOptions>;
+try {
+  options = readOptions();
+} catch (error) {
+  console.error(`${(error as Error).message}\n${USAGE}`);
+  process.exit(2);
+}
+const { first, count, width, database } = options;
+const schedules = Array.from({ length: count }, (_, index) => scheduleOf(first + index, database));
+const needs = (name: Database) => schedules.some((schedule) => schedule.database === name);
+
+const mongo = needs('mongo') ? await testServers() : undefined;
+const cassandra = needs('cassandra') ? await testCassandra() : undefined;
+if (mongo)
+  Object.assign(process.env, {
+    RANGEFERRY_TEST_MONGO_SOURCE: mongo.source,
+    RANGEFERRY_TEST_MONGO_TARGET: mongo.target,
+  });
+if (cassandra) process.env.RANGEFERRY_TEST_CASSANDRA = cassandra.uri;
+
+const reruns: string[] = [];
+await runSchedules(schedules, width, ({ schedule, failure, seconds }) => {
+  const faults = schedule.faults.map(describe).join('; ');
+  console.log(
+    `${failure ? 'FAIL' : 'ok  '} seed ${schedule.seed}, ${schedule.database}, ${seconds.toFixed(0)} s: ${faults}`,
+  );
+  if (failure === undefined) return;
+  console.log(failure.replace(/^/gm, '     '));
+  reruns.push(`npm run soak -- --seed ${schedule.seed} --database ${schedule.database}`);
+});
+await Promise.all([mongo?.stop(), cassandra?.stop()]);
+
+console.log(`${count - reruns.length} of ${count} schedules passed, from seed ${first}.`);
+if (reruns.length > 0) console.log(['To run a failure again:', ...reruns].join('\n  '));
+process.exitCode = reruns.length > 0 ? 1 : 0;
