@@ -8,6 +8,7 @@ import { problemOf } from './problem.js';
 import { bodyOf } from './request-body.js';
 import { openApiDocument } from './responses.js';
 import { route, type Route } from './route.js';
+import { DASHBOARD_ROUTES } from './routes/dashboard.js';
 import { MIGRATION_ROUTES } from './routes/migrations.js';
 import { PLAN_ROUTES } from './routes/plans.js';
 import { SCHEDULE_ROUTES } from './routes/schedules.js';
@@ -18,6 +19,7 @@ const ROUTES: Route[] = [
   ...MIGRATION_ROUTES,
   ...PLAN_ROUTES,
   ...SCHEDULE_ROUTES,
+  ...DASHBOARD_ROUTES,
   route({
     name: 'getOpenApi',
     method: 'GET',
