@@ -25,7 +25,7 @@ export default tseslint.config(
   { ignores: ['dist', 'node_modules'] },
   js.configs.recommended,
   {
-    files: ['{functions,shared,local}/**/*.ts'],
+    files: ['{functions,shared,local}/**/*.{ts,tsx}'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
@@ -38,7 +38,7 @@ export default tseslint.config(
   { files: ['**/*.js'], languageOptions: { globals: { process: 'readonly', console: 'readonly' } } },
   forbid(['shared/**/*.ts'], [LOCAL, FUNCTIONS, DRIVERS, DATABASE_FOLDERS]),
   forbid(['shared/{mongo,cassandra}/**/*.ts', 'shared/database/kinds.ts'], [LOCAL, FUNCTIONS]),
-  forbid(['functions/**/*.ts'], [LOCAL, DRIVERS, DATABASE_FOLDERS]),
+  forbid(['functions/**/*.{ts,tsx}'], [LOCAL, DRIVERS, DATABASE_FOLDERS]),
   forbid(['local/simulator/**/*.ts'], [ENGINE]),
   forbid(
     ['functions/orchestrators/**/*.ts'],

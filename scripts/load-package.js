@@ -17,5 +17,8 @@ for (const file of readdirSync('dist/shared', { recursive: true })) {
   if (file.endsWith('.js')) await load(join('dist/shared', file));
 }
 
+const { readAsset } = await load('dist/functions/assets.js');
+for (const file of ['index.html', 'main.js', 'page.css', 'icon.svg']) await readAsset(file);
+
 const counts = TRIGGERS.map((trigger) => `${app.all(trigger).length} ${trigger}`);
 console.log(`The package loads on Node ${process.versions.node}: ${counts.join(', ')}`);

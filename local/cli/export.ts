@@ -1,4 +1,4 @@
-import { printable } from './terminal.js';
+import { printable } from '../../shared/util/printable.js';
 
 export type ExportFormat = 'json' | 'jsonl' | 'csv';
 

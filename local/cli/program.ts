@@ -11,6 +11,7 @@ import { tell } from './terminal.js';
 import type { DemoName } from './commands/demo.js';
 import type { PlanOptions } from './commands/plan.js';
 import type { RejectsOptions } from './commands/rejects.js';
+import type { ReportOptions } from './commands/report.js';
 import type { ServeOptions } from './commands/serve.js';
 import type { RepairOptions } from './commands/verify.js';
 
@@ -79,6 +80,17 @@ export function createProgram(onExit: (code: number) => void): Command {
     .argument('[name]', NAME)
     .action(async (name: string | undefined, options: CommonOptions) => {
       onExit(await (await import('./commands/status.js')).status(name, options));
+    });
+
+  onMigration(
+    'report',
+    'show how a migration stands, or write a page for sign-off',
+    'report shop --html --out shop.html',
+  )
+    .option('--html', 'one self-contained page')
+    .option('--out <file>', 'save the page in a new file, in place of printing it')
+    .action(async (name: string, options: ReportOptions) => {
+      onExit(await (await import('./commands/report.js')).report(name, options));
     });
 
   onMigration('pause', 'stop at a checkpoint, to be resumed', 'pause shop').action(

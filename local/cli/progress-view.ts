@@ -1,8 +1,9 @@
 import type { LogEntry } from '../../shared/log.js';
 import type { Report } from '../../shared/migration/report.js';
 import { openingOf } from './render/plan.js';
+import { printable } from '../../shared/util/printable.js';
 import { barsOf, paceOf, progressLine } from './render/progress.js';
-import { printable, tell } from './terminal.js';
+import { tell } from './terminal.js';
 
 const LOG_LINE_EVERY_MS = 10_000;
 const REPEAT_WARNING_AFTER_MS = 30_000;

@@ -1,16 +1,5 @@
 import { redact } from '../../shared/secrets/redact.js';
-
-/** Control characters, and those that reorder text: in a name or a key they could rewrite what the terminal shows. */
-const UNSAFE = /[\p{Cc}\p{Bidi_Control}\u2028\u2029]/gu;
-
-function escape(character: string): string {
-  return `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`;
-}
-
-/** One line that stays text on a terminal. */
-export function printable(line: string): string {
-  return line.replace(UNSAFE, escape);
-}
+import { printable } from '../../shared/util/printable.js';
 
 function write(stream: NodeJS.WriteStream, lines: readonly string[]): void {
   if (lines.length > 0) stream.write(`${lines.map(printable).join('\n')}\n`);

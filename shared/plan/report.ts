@@ -101,7 +101,7 @@ export async function planJob(job: Job, credentials: Credentials): Promise<PlanR
 export interface PlanSections {
   estimate?: Estimate;
   costs?: Costs;
-  /** To set beside the estimate, once a run has ended. `usd` is worked out like the estimate's; it is not a bill. */
+  /** So far, to set beside the estimate. `usd` is worked out like the estimate's; it is not a bill. */
   spent?: Pick<Estimate, 'ru' | 'seconds' | 'usd'>;
   /** What befell the target during the run, then the plan's. */
   findings: Finding[];
@@ -120,16 +120,18 @@ export async function planSections(
   if (!plan) return { findings: [] };
   const { estimate, costs, datasets } = plan;
   const findings = [...(await listNotices(shelf)), ...plan.findings];
-  if (isActive(migration.state))
-    return { estimate, costs, findings, indexing: await indexProgress(shelf, migration) };
-  if (migration.run.operation !== 'migrate') return { estimate, costs, findings };
-  const seconds = Math.round(migration.activeMs / 100) / 10;
+  const active = isActive(migration.state);
+  const indexing = active ? await indexProgress(shelf, migration) : undefined;
+  if (migration.run.operation !== 'migrate') return { estimate, costs, findings, indexing };
+  const seconds =
+    Math.round((migration.activeMs + (active ? Date.now() - migration.run.startedAt : 0)) / 100) / 10;
   const job = await new Migrations(shelf.store).jobOf(migration);
   return {
     estimate,
     costs,
     spent: { ru, seconds, usd: usdSpent(datasets, job, ru, seconds) },
     findings,
+    indexing,
     nextSteps: migration.state === 'completed' ? nextStepsOf(plan, findings) : undefined,
   };
 }

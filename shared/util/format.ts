@@ -20,3 +20,8 @@ export function formatDuration(seconds: number): string {
   if (whole < 172_800) return `${Math.floor(whole / 3600)} h ${Math.floor((whole % 3600) / 60)} min`;
   return `${(whole / 86_400).toFixed(1)} days`;
 }
+
+export function formatUsd(usd: number): string {
+  if (usd > 0 && usd < 0.005) return '<$0.01';
+  return `$${usd >= 100 ? formatCount(usd) : usd.toFixed(2)}`;
+}

@@ -1,10 +1,10 @@
 import type { Report } from '../../../shared/migration/report.js';
+import { stageOf } from '../../../shared/migration/stage.js';
 import { sleep } from '../../../shared/util/async.js';
 import { withBackend } from '../backend.js';
 import { EXIT } from '../exit-code.js';
 import { followToEnd } from '../follow.js';
 import type { CommonOptions } from '../options.js';
-import { stageOf } from '../render/progress.js';
 import { summaryOf } from '../render/summary.js';
 import { print, printJson } from '../terminal.js';
 

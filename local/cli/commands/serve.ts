@@ -34,7 +34,12 @@ async function serveOn(app: LocalApp, { port, json }: ServeOptions): Promise<voi
   });
   const made = given === undefined ? apiKey : undefined;
   if (json) printJson({ url, key: made });
-  else print(`Serving ${url}/api`, made ? `Key: ${made}` : `The key is the one in ${KEY_VARIABLE}.`);
+  else
+    print(
+      `Serving ${url}/api`,
+      `Dashboard: ${url}/api/dashboard`,
+      made ? `Key: ${made}` : `The key is the one in ${KEY_VARIABLE}.`,
+    );
   // Takes up what the last `serve` left, without waiting for the full minute. The host logs a failure.
   await host.fireTimer('tick').catch(() => undefined);
   await interrupted;

@@ -4,7 +4,7 @@ import { type Job, jobSchema } from '../../../shared/job/schema.js';
 import type { PlannedDataset, PlanReport } from '../../../shared/plan/report.js';
 import { formatBytes, formatDuration, plural } from '../../../shared/util/format.js';
 import { FLAG_SECRETS } from '../flag-secrets.js';
-import { printable } from '../terminal.js';
+import { printable } from '../../../shared/util/printable.js';
 import { findingLines } from './findings.js';
 import { reasonsFor } from './shard-keys.js';
 

@@ -2,18 +2,13 @@ import type { Report } from '../../../shared/migration/report.js';
 import type { Costs, Estimate } from '../../../shared/plan/estimate.js';
 import type { PlannedDataset, PlanReport } from '../../../shared/plan/report.js';
 import type { Sizing } from '../../../shared/plan/sizing.js';
-import { formatBytes, formatCount, formatDuration, plural } from '../../../shared/util/format.js';
+import { formatBytes, formatCount, formatDuration, formatUsd, plural } from '../../../shared/util/format.js';
 import { table } from '../terminal.js';
 import { findingLines } from './findings.js';
 import { reasonsFor } from './shard-keys.js';
 
 const MOST_DATASETS = 30;
 const MOST_ADVISED = 5;
-
-function formatUsd(usd: number): string {
-  if (usd > 0 && usd < 0.005) return '<$0.01';
-  return `$${usd >= 100 ? formatCount(usd) : usd.toFixed(2)}`;
-}
 
 function joined(blocks: string[][]): string[] {
   return blocks

@@ -1,23 +1,13 @@
 import { LIMITED_BY } from '../../../shared/migration/limiters.js';
 import type { DatasetReport, PassProgress, Report } from '../../../shared/migration/report.js';
+import { percentOf, stageOf } from '../../../shared/migration/stage.js';
 import { formatCount, formatDuration } from '../../../shared/util/format.js';
 import { clamp } from '../../../shared/util/numbers.js';
-import { printable } from '../terminal.js';
-
-/** The total is an estimate, so 100 % is kept for when every range is done. */
-function percentOf({ records, of, ranges, rangesDone }: PassProgress): number {
-  return rangesDone === ranges ? 100 : Math.min(99, Math.floor((100 * records) / Math.max(1, of)));
-}
+import { printable } from '../../../shared/util/printable.js';
 
 function countOf(progress: PassProgress): string {
   const of = progress.rangesDone === progress.ranges ? '' : ` of ~${formatCount(progress.of)}`;
   return `${String(percentOf(progress)).padStart(3)}%  ${formatCount(progress.records)}${of}`;
-}
-
-export function stageOf({ state, phase, stopping, interrupted }: Report): string {
-  if (interrupted) return 'interrupted';
-  if (stopping) return { pause: 'pausing', cancel: 'cancelling', fail: 'stopping' }[stopping];
-  return state === 'running' && phase !== undefined ? phase : state;
 }
 
 function figuresOf({ progress, indexing }: Report): string[] {

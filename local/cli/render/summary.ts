@@ -1,11 +1,12 @@
 import type { Totals } from '../../../shared/copy/ledger.js';
 import { isActive } from '../../../shared/migration/migration.js';
 import type { Report } from '../../../shared/migration/report.js';
+import { stageOf } from '../../../shared/migration/stage.js';
 import { formatCount, formatDuration, plural } from '../../../shared/util/format.js';
 import type { CommonOptions } from '../options.js';
 import { table } from '../terminal.js';
 import { closingOf } from './plan.js';
-import { barsOf, paceOf, stageOf } from './progress.js';
+import { barsOf, paceOf } from './progress.js';
 import { verificationLines } from './verification.js';
 
 function ledgerRow(name: string, { read, written, alreadyPresent, rejected, ru }: Totals): string[] {
