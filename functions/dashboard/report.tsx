@@ -8,6 +8,7 @@ import { DatasetTable, differencesIn, LedgerCard } from './views/ledger.js';
 import { Card, Notice } from './views/parts.js';
 import { DifferenceTable, RejectTable } from './views/records.js';
 import { endpointsText, Holdup, StateBadge } from './views/standing.js';
+import { SyncNotice } from './views/sync.js';
 import { formatTime, parseForShow } from './views/text.js';
 import { Verdict, VerificationCard } from './views/verdict.js';
 
@@ -46,6 +47,7 @@ function Sheet({ report, rejects, differences, madeAt }: SignOff): VNode {
         </Notice>
       )}
       <Holdup report={report} />
+      <SyncNotice report={report} />
       <Verdict report={report} />
       {totals.rejected > 0 && (
         <Notice tone="warn" title={`${plural(totals.rejected, 'record')} rejected`}>

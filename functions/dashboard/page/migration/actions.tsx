@@ -4,11 +4,11 @@ import { isActive, isFinished } from '../../../../shared/migration/migration.js'
 import type { Report } from '../../../../shared/migration/report.js';
 import { formatDuration, plural } from '../../../../shared/util/format.js';
 import { differencesIn } from '../../views/ledger.js';
+import type { OnlineReport } from '../../views/sync.js';
 import { api } from '../api.js';
 import { BudgetFields, budgetFrom } from '../budget-fields.js';
 import { Dialog, type Entries, Problem, submitted } from '../controls.js';
 import { useTask } from '../hooks.js';
-import type { OnlineReport } from './online.js';
 
 /** What a dialog asks before its request is sent. */
 interface Question {
@@ -136,7 +136,7 @@ export function Actions({
   report: OnlineReport;
   onAnswer: (report: Report) => void;
 }): VNode {
-  const { id, state, stopping, interrupted, totals, cutoverAt } = report;
+  const { id, state, stopping, interrupted, totals, sync, cutoverAt } = report;
   const [question, setQuestion] = useState<Question>();
   const { busy, error, run } = useTask();
   const finished = isFinished(state);
@@ -165,7 +165,7 @@ export function Actions({
           : moving
             ? act('Pause', 'pause', stopping !== undefined)
             : act('Resume', 'resume')}
-        {state === 'syncing' && !cutoverAt && ask('Cutover', cutoverQuestion)}
+        {state === 'syncing' && !cutoverAt && sync?.cutover !== 'asked' && ask('Cutover', cutoverQuestion)}
         {finished && differencesIn(report) > 0 && ask('Repair', repairQuestion)}
         {finished && totals.rejected > 0 && act('Retry rejects', 'replay')}
         {!finished && ask('Change budget', budgetQuestion)}

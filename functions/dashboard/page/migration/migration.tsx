@@ -10,6 +10,7 @@ import { DatasetTable, differencesIn, LedgerCard } from '../../views/ledger.js';
 import { Card, Notice } from '../../views/parts.js';
 import { DifferenceTable, RejectTable } from '../../views/records.js';
 import { endpointsText, Holdup, StateBadge } from '../../views/standing.js';
+import { SyncNotice } from '../../views/sync.js';
 import { formatTime } from '../../views/text.js';
 import { Verdict, VerificationCard } from '../../views/verdict.js';
 import { Heading, Problem } from '../controls.js';
@@ -51,6 +52,7 @@ function Details({ report }: { report: Report }): VNode {
   return (
     <>
       <Holdup report={report} />
+      <SyncNotice report={report} />
       {completed ? <Verdict report={report} /> : <ProgressCard report={report} />}
       {!completed && chartCards}
       <div class="columns">

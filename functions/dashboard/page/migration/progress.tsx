@@ -5,8 +5,7 @@ import type { Progress, Report } from '../../../../shared/migration/report.js';
 import { formatCount, formatDuration } from '../../../../shared/util/format.js';
 import { Figure } from '../../views/parts.js';
 import { Meter } from '../../views/standing.js';
-import { formatTime } from '../../views/text.js';
-import type { OnlineReport } from './online.js';
+import type { OnlineReport } from '../../views/sync.js';
 
 /** The engine's phases, as people think of them. */
 const MILESTONES: Record<string, string[]> = {
@@ -14,14 +13,13 @@ const MILESTONES: Record<string, string[]> = {
   Prepare: ['prepare', 'split', 'tune'],
   Copy: ['copy', 'settle'],
   Indexes: ['indexes'],
-  Sync: ['sync'],
+  Sync: ['sync', 'cutover'],
   Verify: ['verify', 'expiry'],
 };
 
-function Milestones({ report: { state, phase = 'assess', sync } }: { report: OnlineReport }): VNode {
-  const syncing = state === 'syncing';
-  const names = Object.keys(MILESTONES).filter((name) => name !== 'Sync' || syncing || sync);
-  const at = names.findIndex((name) => MILESTONES[name]?.includes(syncing ? 'sync' : phase));
+function Milestones({ report: { phase = 'assess', sync } }: { report: OnlineReport }): VNode {
+  const names = Object.keys(MILESTONES).filter((name) => name !== 'Sync' || sync);
+  const at = names.findIndex((name) => MILESTONES[name]?.includes(phase));
   return (
     <ol class="milestones" aria-label="Phases">
       {names.map((name, index) => (
@@ -77,26 +75,18 @@ function Indexing({ indexing: { done, of, building } }: Required<Pick<Report, 'i
 }
 
 export function ProgressCard({ report }: { report: OnlineReport }): VNode {
-  const { state, operation, interrupted, progress, indexing, sync, cutoverAt } = report;
+  const { state, operation, interrupted, progress, indexing, sync } = report;
   return (
     <section class="card progress" aria-label="Progress">
       {operation === 'migrate' && <Milestones report={report} />}
-      {progress && state !== 'syncing' && (
-        <Pace progress={progress} moving={isActive(state) && !interrupted} />
-      )}
+      {progress && <Pace progress={progress} moving={isActive(state) && !interrupted} />}
       {indexing && <Indexing indexing={indexing} />}
-      {sync && (
+      {sync?.lagSeconds !== undefined && (
         <dl class="figures">
-          <Figure
-            label="Sync lag"
-            value={sync.lagSeconds === undefined ? 'Unknown' : formatDuration(sync.lagSeconds)}
-            note="behind the source"
-          />
+          <Figure label="Sync lag" value={formatDuration(sync.lagSeconds)} note="behind the source" />
           <Figure label="Changes applied" value={sync.applied} />
-          {cutoverAt && <Figure label="Cutover" value={formatTime(cutoverAt)} />}
         </dl>
       )}
-      {sync?.message && <p class="limit prose">{sync.message}</p>}
     </section>
   );
 }
