@@ -1,50 +1,18 @@
-// The page in real Chromium, on the real app, copying between real mongods through the simulator.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { after, test } from 'node:test';
+import { test } from 'node:test';
 import { pathToFileURL } from 'node:url';
-import type { BrowserContextOptions, Page } from 'playwright-core';
-import { openSqliteStore } from '../../../shared/store/sqlite-store.js';
-import { openApp, testJob } from '../../support/app.js';
-import { openBrowser, screenshot } from '../../support/browser.js';
+import type { Page } from 'playwright-core';
+import { testJob } from '../../support/app.js';
+import { screenshot } from '../../support/browser.js';
 import { cli, tempFolder, until } from '../../support/cli.js';
-import { numbered, openMongoBench } from '../../support/mongo-judge.js';
+import { numbered } from '../../support/mongo-judge.js';
+import { app, bench, browser, button, card, KEY, reaches, scene, signedIn, state, url } from './stage.js';
 
-const KEY = 'a-key-for-the-dashboard';
 const MARKUP = '<img src=x onerror=alert(1)>';
 const PHONE = { viewport: { width: 375, height: 740 }, isMobile: true, hasTouch: true };
 
-if (!process.env.RANGEFERRY_TEST_BUILT) await import('../../../scripts/build-dashboard.js');
-const browser = await openBrowser();
-const bench = await openMongoBench();
-const state = tempFolder();
-const store = openSqliteStore(state);
-const app = await openApp({ source: bench.servers.source, target: '' }, { store });
-const { url } = await (await app.app.functions()).listen({ port: 0, apiKey: KEY });
-after(async () => {
-  await Promise.all([browser.close(), app.close()]);
-  await Promise.all([store.close(), bench.close()]);
-});
-
-async function scene(...args: Parameters<typeof bench.scene>) {
-  const made = await bench.scene(...args);
-  app.env.RANGEFERRY_SECRET_TARGET = made.uris.target;
-  return made;
-}
-
-async function signedIn(hash = '', options?: BrowserContextOptions) {
-  const tab = await browser.open(`${url}/api/dashboard${hash}`, options);
-  await tab.page.getByLabel('Key').fill(KEY);
-  await tab.page.keyboard.press('Enter');
-  await button(tab.page, 'Sign out').waitFor();
-  return tab;
-}
-
-const button = (page: Page, name: string) => page.getByRole('button', { name, exact: true });
-const card = (page: Page, name: string) => page.getByRole('region', { name, exact: true });
-const reaches = (page: Page, words: string) =>
-  page.getByRole('status').getByText(words, { exact: true }).waitFor();
 const focused = (page: Page) => page.evaluate<string>('document.activeElement.textContent');
 const assertFits = async (page: Page) =>
   assert.equal(await page.evaluate('document.documentElement.scrollWidth'), page.viewportSize()!.width);
