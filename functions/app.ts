@@ -4,6 +4,7 @@ import './activities/assess.js';
 import './activities/copy.js';
 import './activities/finish.js';
 import './activities/plan.js';
+import './activities/sync.js';
 import './activities/target.js';
 import './activities/timing.js';
 import './activities/verify.js';

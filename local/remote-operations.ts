@@ -93,6 +93,10 @@ export class RemoteOperations implements Operations {
     return this.#api.send('POST', pathOf(name, 'cancel'));
   }
 
+  async cutover(name: string): Promise<Report> {
+    return this.#api.send('POST', pathOf(name, 'cutover'));
+  }
+
   async setBudget(name: string, budget: Budget): Promise<Report> {
     return this.#api.send('PATCH', pathOf(name), { budget });
   }

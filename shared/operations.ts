@@ -8,6 +8,7 @@ import { partitionOf } from './migration/migrations.js';
 import { type Report, reportOf } from './migration/report.js';
 import { loadPlan } from './plan/plan.js';
 import { planJob, type PlanReport } from './plan/report.js';
+import { askedCutover, askForCutover } from './sync/request.js';
 import { mapLimited } from './util/async.js';
 import { beginVerification } from './verify/begin.js';
 import { type KeptRecord, listKept } from './verify/kept.js';
@@ -53,6 +54,8 @@ export interface Operations {
   pause(name: string): Promise<Report>;
   resume(name: string): Promise<Report>;
   cancel(name: string): Promise<Report>;
+  /** Ends an online migration whose source has stopped taking writes. The report's `sync.cutover` gives the answer. */
+  cutover(name: string): Promise<Report>;
   setBudget(name: string, budget: Budget): Promise<Report>;
   forget(name: string): Promise<void>;
   rejects(name: string, page: PageRequest): Promise<Paged<ListedReject>>;
@@ -119,7 +122,11 @@ export class EngineOperations implements Operations {
   }
 
   async pause(name: string): Promise<Report> {
-    return this.#launch(await this.#control.stop(await this.#find(name), 'pause'));
+    // Whenever it is resumed, nobody has said that the writes are stopped then.
+    const migration = await this.engine.migrations.update((await this.#find(name)).id, (current) =>
+      askedCutover(current) ? void delete current.cutover : false,
+    );
+    return this.#launch(await this.#control.stop(migration, 'pause'));
   }
 
   async resume(name: string): Promise<Report> {
@@ -128,6 +135,10 @@ export class EngineOperations implements Operations {
 
   async cancel(name: string): Promise<Report> {
     return this.#launch(await this.#control.stop(await this.#find(name), 'cancel'));
+  }
+
+  async cutover(name: string): Promise<Report> {
+    return this.#launch(await askForCutover(this.engine.migrations, this.#control, await this.#find(name)));
   }
 
   async setBudget(name: string, budget: Budget): Promise<Report> {

@@ -2,10 +2,10 @@ import { DELETE_EXTRAS, RECHECK, repairStep, replayStep, REWRITE } from '../../s
 import { RECOUNT_RANGE, recountRange, REPLAY_RANGE, replayRange } from '../../shared/verify/replay.js';
 import { revisiting } from '../../shared/verify/revisit.js';
 import { SCAN_SOURCE, SCAN_TARGET, scanSource, scanTarget } from '../../shared/verify/scans.js';
-import { verifyStep } from '../../shared/verify/verify-step.js';
+import { verifyLiveStep, verifyStep } from '../../shared/verify/verify-step.js';
 import { registerRangeTask, registerSteps } from './register.js';
 
-registerSteps(verifyStep, repairStep, replayStep);
+registerSteps(verifyStep, verifyLiveStep, repairStep, replayStep);
 registerRangeTask(SCAN_TARGET, scanTarget);
 registerRangeTask(SCAN_SOURCE, scanSource);
 registerRangeTask(DELETE_EXTRAS, revisiting('extra'));

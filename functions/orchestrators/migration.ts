@@ -8,7 +8,22 @@ export const MIGRATION = 'migration';
 
 /** The activities that make up each operation, in order. */
 const STEPS: Record<Operation, string[]> = {
-  migrate: ['assess', 'window', 'prepare', 'split', 'tune', 'copy', 'settle', 'indexes', 'verify', 'expiry'],
+  migrate: [
+    'assess',
+    'window',
+    'position',
+    'prepare',
+    'ground',
+    'split',
+    'tune',
+    'copy',
+    'settle',
+    'catchUp',
+    'indexes',
+    'sync',
+    'verify',
+    'expiry',
+  ],
   verify: ['assess', 'verify'],
   repair: ['assess', 'repair'],
   replay: ['assess', 'replay'],
@@ -19,6 +34,21 @@ interface MigrationInput extends RunRef {
   step?: string;
   memo?: Memo;
   fanOuts?: number;
+  /** Set in one branch of a fork: the steps that it takes. */
+  branch?: string[];
+}
+
+/** Branches run side by side, each as an orchestration of its own. */
+function* fork({ df }: OrchestrationContext, ref: RunRef, branches: string[][], number: number): Steps<void> {
+  yield df.Task.all(
+    branches.map((branch, index) =>
+      df.callSubOrchestrator(
+        MIGRATION,
+        { ...ref, branch } satisfies MigrationInput,
+        `${df.instanceId}_${number}_${index}`,
+      ),
+    ),
+  );
 }
 
 /** One `Task.all` over all lanes: the SDK schedules a task again if it is put into a second compound task. */
@@ -41,13 +71,14 @@ function* fanOut(
 export function* migration(context: OrchestrationContext): Steps<object> {
   const input = context.df.getInput<MigrationInput>();
   const ref: RunRef = { id: input.id, token: input.token, operation: input.operation };
-  const steps = STEPS[ref.operation];
+  const { branch } = input;
+  const steps = branch ?? STEPS[ref.operation];
   let { step = steps[0], memo = {}, fanOuts = 0 } = input;
   let crashed: string | undefined;
 
   for (let calls = 0; step !== undefined && crashed === undefined; calls++) {
     if (calls === STEPS_PER_EXECUTION) {
-      context.df.continueAsNew({ ...ref, step, memo, fanOuts });
+      context.df.continueAsNew({ ...ref, step, memo, fanOuts, branch });
       return {};
     }
     const outcome = yield* call(context, step, { ...ref, memo });
@@ -56,11 +87,14 @@ export function* migration(context: OrchestrationContext): Steps<object> {
     if (outcome.next === 'done') step = steps[steps.indexOf(step) + 1];
     if (outcome.next === 'again') yield* wait(context, outcome.waitMs);
     if (outcome.next === 'fan-out') crashed = yield* fanOut(context, ref, outcome, fanOuts++);
+    if (outcome.next === 'fork') yield* fork(context, ref, outcome.branches, fanOuts++);
     if (outcome.next === 'crashed') crashed = outcome.message;
   }
 
+  // A branch that has crashed ends the run itself, as the other would wait for it for ever.
+  if (branch && crashed === undefined) return {};
   const finished = yield* call(context, 'finish', { ...ref, crashed } satisfies FinishInput);
   if (finished.next === 'crashed') throw new Error(finished.message);
-  yield* call(context, 'notify', ref);
+  if (!branch) yield* call(context, 'notify', ref);
   return {};
 }

@@ -39,11 +39,18 @@ export const report = open({
   interrupted: z.boolean().optional().describe('Its orchestration has died; the timer revives it.'),
   createdAt: time,
   endedAt: time.optional(),
+  cutoverAt: time.optional(),
   seconds: count,
   error: error.optional(),
   totals,
   progress: open({ records: count, of: count, ranges: count, rangesDone: count }).optional(),
   verification: verification.optional(),
+  sync: open({
+    lagSeconds: count.optional(),
+    applied: count,
+    cutover: z.enum(['asked', 'refused', 'safe', 'flawed']).optional(),
+    message: z.string().optional(),
+  }).optional(),
   estimate: estimate.optional(),
   findings: findings.optional(),
   datasets: z.array(

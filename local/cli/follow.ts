@@ -12,8 +12,12 @@ const LOCAL_POLL_MS = 500;
 const REMOTE_POLL_MS = 2000;
 const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
 
-/** Shows a migration's progress until it ends, or until Ctrl-C, which pauses it if this process runs it. */
-export async function follow(backend: Backend, first: Report): Promise<Report> {
+/** Shows a migration's progress until it ends or has `arrived`, or until Ctrl-C, which pauses it if this process runs it. */
+export async function follow(
+  backend: Backend,
+  first: Report,
+  arrived?: (report: Report) => boolean,
+): Promise<Report> {
   const { operations, app } = backend;
   const view = new ProgressView();
   backend.onLog = (line) => view.log(line);
@@ -35,7 +39,7 @@ export async function follow(backend: Backend, first: Report): Promise<Report> {
       wake = new AbortController();
       const ours = (await app?.attend(report.id)) ?? false;
       const over = report.interrupted === true || (!isActive(report.state) && report.state !== 'paused');
-      if (over || (interrupted && (!ours || report.state === 'paused'))) return report;
+      if (over || arrived?.(report) || (interrupted && (!ours || report.state === 'paused'))) return report;
       if (report.state === 'paused' && app && !ours) return report;
       if (interrupted && report.stopping === undefined) {
         // It may have ended this very moment, which the next report shows.
@@ -57,9 +61,12 @@ export async function follow(backend: Backend, first: Report): Promise<Report> {
   }
 }
 
-/** Follows a migration to its end, prints the result, and gives the exit code. */
 export async function followToEnd(backend: Backend, first: Report, options: CommonOptions): Promise<number> {
-  const report = await follow(backend, first);
+  return conclude(await follow(backend, first), options);
+}
+
+/** Prints the result, and gives the exit code. */
+export function conclude(report: Report, options: CommonOptions): number {
   if (options.json) printJson(report);
   if (report.error?.refused) tell(...`Refused: ${report.error.message}`.split('\n'));
   else if (options.json) tell(...summaryOf(report, options));

@@ -83,7 +83,7 @@ async function baseOf(
 export async function jobFromArguments(path: string | undefined, options: JobOptions): Promise<Job> {
   const { fields: base, lineOf } = await baseOf(path, options);
   const { name, shardKey, throughput, splitBy, verify, onConflict, databaseThroughput } = options;
-  const { maxRejects, maxLanes, maxBatchSize } = options;
+  const { maxRejects, maxLanes, maxBatchSize, mode, incremental } = options;
   const preserve = options.preserve === false ? false : undefined;
   const forEach = given({
     to: options.into,
@@ -100,7 +100,17 @@ export async function jobFromArguments(path: string | undefined, options: JobOpt
     more && [...(Array.isArray(list) ? (list as unknown[]) : []), ...more];
   const merged = {
     ...base,
-    ...given({ name, verify, onConflict, databaseThroughput, maxRejects, maxLanes, maxBatchSize }),
+    ...given({
+      name,
+      verify,
+      onConflict,
+      databaseThroughput,
+      maxRejects,
+      maxLanes,
+      maxBatchSize,
+      mode,
+      incremental,
+    }),
     ...given({
       source: side(base.source, 'from'),
       target: side(base.target, 'to'),

@@ -24,6 +24,8 @@ export interface JobOptions extends CommonOptions {
   ru?: number;
   percent?: number;
   verify?: string;
+  mode?: string;
+  incremental?: boolean;
   onConflict?: string;
   accept?: string[];
   maxRejects?: number;
@@ -74,6 +76,13 @@ export function withJobOptions(command: Command): Command {
         'replace',
       ]),
     )
+    .addOption(
+      new Option('--mode <mode>', 'online keeps the target in step until the cutover').choices([
+        'offline',
+        'online',
+      ]),
+    )
+    .option('--incremental', "copy only what has changed since the job's last migration")
     .option('--accept <code>', 'waive a blocker; repeatable', collect)
     .option('--max-rejects <count>', 'stop after more rejects than this (default: 1000)', asNumber)
     .option('--max-lanes <count>', 'most ranges to work on at once', asNumber)

@@ -111,6 +111,12 @@ export function createProgram(onExit: (code: number) => void): Command {
     },
   );
 
+  onMigration('cutover', 'end an online migration, once the writes have been stopped', 'cutover shop').action(
+    async (name: string, options: CommonOptions) => {
+      onExit(await (await import('./commands/cutover.js')).cutover(name, options));
+    },
+  );
+
   withJobOptions(
     command(
       'verify',

@@ -25,12 +25,14 @@ import { keepsStamps, type CassandraDataset } from './shape.js';
 import { partitionBounds, ringOf, splitRing } from './split.js';
 import { Statements } from './statements.js';
 import { readTable } from './table.js';
+import { TableTracker } from './tracker.js';
 import { RowWriter } from './writer.js';
 
 export class TableAccess implements DatasetAccess<Row> {
   readonly keyOf = keyOf;
   readonly indexes: TargetIndexes;
   readonly dial: Dial;
+  readonly tracker: TableTracker;
   readonly #source: View;
   /** The target's values without their write times and TTLs, which every table can give. */
   readonly #target: View;
@@ -52,6 +54,7 @@ export class TableAccess implements DatasetAccess<Row> {
     this.#latency = new LatencyWatch(() => target.pingMs());
     this.indexes = targetIndexes(target, to);
     this.dial = dialOf(target, dataset);
+    this.tracker = new TableTracker(this.#source);
   }
 
   prepare(): Promise<void> {

@@ -3,6 +3,7 @@ import { retrying } from '../database/retry.js';
 import { forEachPage } from '../ranges/pages.js';
 import type { RangeWork } from '../ranges/range-work.js';
 import { redact } from '../secrets/redact.js';
+import { followsChanges, PASSING_REFUSALS } from '../sync/state.js';
 import { COPY_PASS } from './ledger.js';
 import type { Reject } from './reject.js';
 import { Sender } from './sender.js';
@@ -12,13 +13,16 @@ export async function copyFrom(work: RangeWork, reader: Reader<RawRecord>): Prom
   const { access, range, migration, session } = work;
   const context = { attempt: range.attempts - (range.cleanEnds ?? 0), sequence: migration.sequence };
   const sender = await Sender.open(work, await retrying(() => access.writer(context), work.signal));
+  // A record that changes while it is copied can collide with its own older copy, which sync puts right.
+  const passing = followsChanges(await session.job()) ? PASSING_REFUSALS : undefined;
   await forEachPage(work, 'source', reader, async (records) => {
     const { written, alreadyPresent, rejected } = await sender.send(records);
     const items = rejected.map(({ record, verdict: { code, reason, fix } }): Reject => {
       const key = access.keyOf(record);
       return { key, keyText: access.describeKey(key), code, reason: redact(reason), fix };
     });
-    if (work.pass === COPY_PASS) session.crew.countRejects(items.length);
+    if (work.pass === COPY_PASS)
+      session.crew.countRejects(items.filter(({ code }) => !passing?.has(code)).length);
     return { counts: { written, alreadyPresent, rejected: items.length }, items };
   });
 }

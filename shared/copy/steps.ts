@@ -6,6 +6,7 @@ import type { Step, StepContext } from '../migration/step.js';
 import { workThrough } from '../ranges/deal.js';
 import { createPass, loadPass } from '../ranges/pass.js';
 import { splitDatasets } from '../ranges/split.js';
+import { followsChanges } from '../sync/state.js';
 import { mapLimited } from '../util/async.js';
 import { sortable } from '../util/numbers.js';
 import { COPY_PASS } from './ledger.js';
@@ -69,7 +70,9 @@ export const copyStep: Step = {
 export const settleStep: Step = {
   name: 'settle',
   phase: 'settle',
-  applies: async ({ session }) => (await session.plan()).datasets.some((dataset) => dataset.settle),
+  // Counters that are still being written to never agree: the cutover, or the next run, evens them out.
+  applies: async ({ session }) =>
+    !followsChanges(await session.job()) && (await session.plan()).datasets.some((dataset) => dataset.settle),
   async run({ session, migration }): Promise<Outcome> {
     let unsettled = (await session.plan()).datasets.filter((dataset) => dataset.settle);
     // Each run gets its own tries, so that a resume after the writes were stopped can succeed.

@@ -1,6 +1,7 @@
 import type { DatasetSettings, Job, ThroughputSetting } from '../job/schema.js';
 import type { Comparer } from './comparing.js';
 import type { Finding } from '../plan/finding.js';
+import type { Tracker } from './tracking.js';
 import type { Dial, Index, KeyCandidate, Load, Provision, TargetIndexes } from './tuning.js';
 
 export type Side = 'source' | 'target';
@@ -156,6 +157,7 @@ export interface DatasetAccess<R extends RawRecord = RawRecord> {
   describeKey(key: string): string;
   lookup(side: Side, keys: readonly string[]): Promise<Lookup<R>>;
   comparer?(): Promise<Comparer<R>>;
+  readonly tracker?: Tracker<R>;
 }
 
 /** Both servers of a job. Every failure of a server surfaces as a `Fault` or a `Refusal`, never as a driver's error. */

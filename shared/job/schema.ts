@@ -151,6 +151,16 @@ export const jobSchema = z.strictObject({
     .default('reject')
     .describe('What to do when the target holds a different record under the same key.'),
   verify: z.enum(['full', 'sample', 'count', 'off']).default('full').describe('How the copy is checked.'),
+  mode: z
+    .enum(['offline', 'online'])
+    .optional()
+    .describe(
+      'offline (default) needs the writes stopped; online keeps the target in step until the cutover.',
+    ),
+  incremental: z
+    .boolean()
+    .optional()
+    .describe("Copies only what has changed since the job's last migration."),
   indexes: z
     .enum(['copy', 'suspend', 'off'])
     .optional()

@@ -76,6 +76,17 @@ export interface Run {
   capacities: Record<string, Capacity>;
 }
 
+/** An operator's request to end an online migration, and how far it has come. */
+export interface Cutover {
+  askedAt: number;
+  /** The operation number that names its passes; set when it begins. */
+  operation?: number;
+  /** The changes that had been applied when nothing was left. */
+  drained?: { applied: number };
+  /** Writes still arrived. */
+  refusedAt?: number;
+}
+
 /** The stored head of a migration. Small, because every worker rewrites it. */
 export interface Migration {
   id: string;
@@ -91,6 +102,8 @@ export interface Migration {
   pass?: string;
   createdAt: number;
   endedAt?: number;
+  /** The latest one that was asked for. */
+  cutover?: Cutover;
   /** When the application was switched to the target, which is from then on newer than the source. */
   cutoverAt?: number;
   /** Time spent in runs that have ended. */

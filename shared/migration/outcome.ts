@@ -41,6 +41,8 @@ export type Outcome =
   | { next: 'stop' }
   /** Call it again, after a durable timer. */
   | { next: 'again'; waitMs: number; memo: Memo }
+  /** Take these lists of steps side by side, then call it again. */
+  | { next: 'fork'; branches: string[][] }
   /** Run these lanes, then call it again. */
   | ({ next: 'fan-out' } & FanOut);
 

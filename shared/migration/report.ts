@@ -9,6 +9,7 @@ import { loadPlan } from '../plan/plan.js';
 import { type PlanSections, planSections } from '../plan/report.js';
 import { loadPass, type Shelf, type Tally, tallyPass } from '../ranges/pass.js';
 import type { Store } from '../store/store.js';
+import { type SyncReport, syncReportOf } from '../sync/report.js';
 import { sum } from '../util/numbers.js';
 import { type VerificationSections, verificationSections } from '../verify/report.js';
 import {
@@ -64,6 +65,8 @@ export interface Report extends PlanSections, Verified {
   interrupted?: boolean;
   createdAt: string;
   endedAt?: string;
+  /** From then on the application may write to the target. */
+  cutoverAt?: string;
   /** Time spent running, over all resumes. */
   seconds: number;
   error?: Migration['error'];
@@ -71,6 +74,8 @@ export interface Report extends PlanSections, Verified {
   budget?: Budget;
   totals: Totals;
   progress?: Progress;
+  /** Of an online or incremental migration. Its counts are apart from `totals`. */
+  sync?: SyncReport;
   datasets: DatasetReport[];
 }
 
@@ -133,6 +138,8 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
   const activity = activityOf(migration, Date.now());
   const part = (field: keyof PassProgress): number => sum(datasets, (each) => each.progress?.[field] ?? 0);
   const active = isActive(state);
+  const { verification } = verified.overall;
+  const sync = await syncReportOf(shelf, migration, { rejected: totals.rejected, verification });
   return {
     id,
     name,
@@ -144,6 +151,7 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
     window: migration.limits.window,
     createdAt: new Date(migration.createdAt).toISOString(),
     endedAt: migration.endedAt === undefined ? undefined : new Date(migration.endedAt).toISOString(),
+    cutoverAt: migration.cutoverAt === undefined ? undefined : new Date(migration.cutoverAt).toISOString(),
     seconds: Math.round((migration.activeMs + (active ? Date.now() - run.startedAt : 0)) / 100) / 10,
     error: migration.error,
     endpoints: plan?.endpoints,
@@ -161,7 +169,8 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
       limitedBy: activity.limiter,
     },
     ...verified.overall,
-    ...(await planSections(shelf, migration, plan, totals.ru + (verified.overall.verification?.ru ?? 0))),
+    sync,
+    ...(await planSections(shelf, migration, plan, totals.ru + (verification?.ru ?? 0) + (sync?.ru ?? 0))),
     datasets,
   };
 }

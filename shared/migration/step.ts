@@ -14,8 +14,8 @@ export interface StepContext {
 export interface Step {
   /** The name of its activity. */
   name: string;
-  /** What status shows while it runs. */
-  phase: string;
+  /** What status shows while it runs. Absent: the step sees to that itself. */
+  phase?: string;
   /** It comes before any record is written, so that a refusal in it is one "before any write". */
   early?: boolean;
   /** Default: always. One that does not apply is passed over without showing its phase. */
@@ -33,11 +33,12 @@ export async function runStep(session: Session, step: Step, { memo }: StepInput)
   const deadline = since + timeBoxMs;
   try {
     if (step.applies && !(await step.applies({ session, migration, deadline }))) return DONE;
-    if (migration.phase !== step.phase || migration.state === 'pending') {
+    const { phase = migration.phase } = step;
+    if (migration.phase !== phase || migration.state === 'pending') {
       if (migration.state === 'pending')
         session.log({ event: 'migration.started', operation: session.ref.operation });
       migration = await migrations.updateRun(session.ref, (current) => {
-        current.phase = step.phase;
+        current.phase = phase;
         if (current.state === 'pending') current.state = 'running';
       });
     }

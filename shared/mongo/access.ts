@@ -11,6 +11,7 @@ import type { RawDocument, Route } from './shape.js';
 import { split } from './split.js';
 import { targetIndexes } from './target-indexes.js';
 import { dialOf, readThroughput } from './throughput.js';
+import { openTracker } from './tracker.js';
 import { viewOf } from './view.js';
 import { DocumentWriter } from './writer.js';
 
@@ -42,6 +43,9 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
     keyOf: ({ bytes }) => views.target.keys.keyOf(bytes),
     describeKey,
     comparer: () => openComparer(route, views),
-    lookup: (side, keys) => lookUp(views[side], keys),
+    tracker: openTracker(views),
+    // A cutover writes what a look-up finds, and a secondary may be behind the feed.
+    lookup: (side, keys) =>
+      lookUp({ ...views[side], latest: side === 'source' && job.mode === 'online' }, keys),
   };
 }

@@ -21,6 +21,7 @@ export async function findByIds(view: View, ids: readonly RawValue[], bill: Bill
     for (const bytes of await find(view.server, view.collection, {
       filter: allOf(withIds(some), view.filter),
       bill,
+      latest: view.latest,
     })) {
       const id = identity(idOf(bytes));
       found.set(id, [...(found.get(id) ?? []), view.toRecord(bytes)]);

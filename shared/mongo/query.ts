@@ -14,6 +14,8 @@ export interface QueryOptions {
   bill?: Bill;
   /** Stop at the first batch that holds anything. The caller goes on from its last key, so no cursor stays open. */
   firstBatch?: boolean;
+  /** Ask the primary for what a majority has. */
+  latest?: boolean;
 }
 
 /** Runs a command that opens a cursor, and returns its documents undecoded. */
@@ -21,10 +23,11 @@ export function cursorCommand(
   server: Server,
   { database, name }: DatasetName,
   command: Document,
-  { bill, firstBatch = false }: QueryOptions = {},
+  { bill, firstBatch = false, latest }: QueryOptions = {},
 ): Promise<Buffer[]> {
+  const options = { ...RAW_BATCHES, ...(latest && { readPreference: 'primary' as const }) };
   return server.exchange(database, bill, async (send) => {
-    let { cursor } = await send<CursorReply>(command, RAW_BATCHES);
+    let { cursor } = await send<CursorReply>(command, options);
     const documents = cursor.firstBatch ?? [];
     while (BigInt(cursor.id) !== 0n) {
       const id = Long.fromBigInt(BigInt(cursor.id));
@@ -33,7 +36,7 @@ export function cursorCommand(
         await send({ killCursors: name, cursors: [id] }).catch(() => undefined);
         break;
       }
-      ({ cursor } = await send<CursorReply>({ getMore: id, collection: name }, RAW_BATCHES));
+      ({ cursor } = await send<CursorReply>({ getMore: id, collection: name }, options));
       for (const document of cursor.nextBatch ?? []) documents.push(document);
     }
     return documents;
@@ -59,6 +62,7 @@ export function find(server: Server, collection: DatasetName, request: Find): Pr
     batchSize: (limit ?? 100_000) + 1,
     // A secondary behind a mongos would otherwise return the leftovers of moved chunks as well.
     ...(server.router && { readConcern: { level: 'local' } }),
+    ...(request.latest && !server.cosmos && { readConcern: { level: 'majority' } }),
   };
   return cursorCommand(server, collection, command, request);
 }

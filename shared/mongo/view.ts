@@ -12,6 +12,8 @@ export interface View {
   collection: DatasetName;
   filter: RawValue | undefined;
   keys: Keys;
+  /** Look-ups ask the primary for what a majority has, whatever the read preference. */
+  latest?: boolean;
   /** The same `_id` may occur more than once, under different shard key values. */
   idsRepeat: boolean;
   /** The fields that a document's key is made from. */

@@ -2,6 +2,7 @@ import { Fault } from '../database/fault.js';
 import { Refusal } from '../errors.js';
 import { DONE, type Outcome } from '../migration/outcome.js';
 import type { Step } from '../migration/step.js';
+import { allowingOwnRecords } from '../sync/earlier.js';
 import { assess, refuseBlockers } from './assess.js';
 import { bindingPlan, type Plan, PLAN_KEY } from './plan.js';
 
@@ -19,7 +20,9 @@ export const assessStep: Step = {
       if (planned || earlier?.value.run === ref.token) return DONE;
       const job = await session.job();
       const migrates = migration.run.operation === 'migrate';
-      const plan = await assess(migrates ? job : { ...job, boost: undefined }, connected);
+      const once = { boost: undefined, mode: undefined, incremental: undefined };
+      const assessed = await assess(migrates ? job : { ...job, ...once }, connected);
+      const plan = await allowingOwnRecords(session, migration, assessed);
       if (migrates) refuseBlockers(plan, job);
       // Conditional, so that of two assessments that ran at once the first stands.
       const value = { ...plan, run: ref.token };

@@ -5,6 +5,7 @@ import { retrying } from '../database/retry.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import { select, wantsDatabase } from '../job/selection.js';
+import { syncFindings } from '../sync/findings.js';
 import { mapLimited } from '../util/async.js';
 import { planBoost } from './boost.js';
 import { costsOf, estimate } from './estimate.js';
@@ -53,10 +54,11 @@ export async function assess(job: Job, { connection, endpoints }: Connected): Pr
     if (!skip) copied.push({ ...dataset, id: copied.length });
   }
   const { datasets, findings: aboutBoost } = planBoost(copied, job);
+  const aboutSync = await syncFindings(connection, datasets, job);
   return {
     endpoints,
     datasets,
-    findings: arrange([...findings, ...aboutBoost, ...jobFindings(datasets)], job),
+    findings: arrange([...findings, ...aboutBoost, ...jobFindings(datasets, job), ...aboutSync], job),
     estimate: estimate(datasets, job),
     costs: costsOf(datasets, job),
   };

@@ -1,6 +1,8 @@
 import type { Dataset } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { ruOfSetting } from '../database/tuning.js';
+import type { Job } from '../job/schema.js';
+import { followsChanges } from '../sync/state.js';
 import { formatCount } from '../util/format.js';
 import type { Finding } from './finding.js';
 import { MOST_RESOURCES, MOST_SHARING } from './limits.js';
@@ -48,6 +50,10 @@ const WRITES_MUST_STOP: Finding = {
 };
 
 /** What only a look at all datasets together shows. */
-export function jobFindings(datasets: Dataset[]): Finding[] {
-  return [...ownersOf(datasets).flatMap(sharing), ...accountLimit(datasets), WRITES_MUST_STOP];
+export function jobFindings(datasets: Dataset[], job: Job): Finding[] {
+  return [
+    ...ownersOf(datasets).flatMap(sharing),
+    ...accountLimit(datasets),
+    ...(followsChanges(job) ? [] : [WRITES_MUST_STOP]),
+  ];
 }

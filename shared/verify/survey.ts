@@ -13,7 +13,7 @@ import type { SchemaDifference, Survey } from './findings.js';
 const DATASETS_AT_ONCE = 8;
 
 /** A wildcard may match more than it did. It refuses a source that has gone, whose copy would be all extras. */
-async function latecomers(session: Session): Promise<SchemaDifference[]> {
+export async function latecomers(session: Session): Promise<SchemaDifference[]> {
   const [job, plan, { connection }] = await Promise.all([session.job(), session.plan(), session.connected()]);
   const available = await retrying(() => connection.listDatasets((database) => wantsDatabase(job, database)));
   const known = new Set([

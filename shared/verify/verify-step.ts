@@ -5,12 +5,14 @@ import type { Step, StepContext } from '../migration/step.js';
 import type { NewRange, Pass } from '../ranges/pass.js';
 import type { Counts } from '../ranges/range.js';
 import { splitDatasets } from '../ranges/split.js';
+import { loadSync } from '../sync/state.js';
 import { sortable } from '../util/numbers.js';
 import {
   countsOf,
   dropSuperseded,
   type Findings,
   loadFindings,
+  type Mode,
   saveFindings,
   VERIFY_PASSES,
 } from './findings.js';
@@ -85,11 +87,8 @@ function stagesOf(context: StepContext, { operation, mode, incomparable }: Findi
 }
 
 /** The findings of this operation, complete or not. */
-async function begin(context: StepContext): Promise<Findings> {
-  const { session, migration } = context;
-  const { operation: asked, operationNumber: operation } = migration.run;
-  const { verify } = await session.job();
-  const mode = verify === 'off' && asked === 'verify' ? 'full' : verify;
+async function begin(context: StepContext, mode: Mode, operation: number): Promise<Findings> {
+  const { session } = context;
   const earlier = await loadFindings(session);
   if (earlier?.operation === operation && earlier.mode === mode) return earlier;
   const surveyed = mode === 'off' ? { schema: [], incomparable: [] } : await survey(session);
@@ -100,19 +99,44 @@ async function begin(context: StepContext): Promise<Findings> {
 }
 
 /** Scans the target, sums the source's keys, and looks up those that the sums leave in doubt. */
+export async function verifyAs(context: StepContext, mode: Mode, operation: number): Promise<Outcome> {
+  const { session } = context;
+  const findings = await begin(context, mode, operation);
+  if (!findings.complete) {
+    const passes = await runStages(session, stagesOf(context, findings));
+    if (!Array.isArray(passes)) return passes;
+    const counts = countsOf(passes.map(({ result }) => result));
+    await saveFindings(session, { ...findings, complete: true, counts });
+  }
+  await dropSuperseded(session, findings);
+  return DONE;
+}
+
 export const verifyStep: Step = {
   name: 'verify',
   phase: 'verify',
+  // A cutover has verified already, and the application may be writing to the target by now.
+  applies: ({ migration }) =>
+    Promise.resolve(migration.run.operation !== 'migrate' || migration.cutoverAt === undefined),
+  async run(context): Promise<Outcome> {
+    const { operation: asked, operationNumber } = context.migration.run;
+    const { verify } = await context.session.job();
+    const outcome = await verifyAs(
+      context,
+      verify === 'off' && asked === 'verify' ? 'full' : verify,
+      operationNumber,
+    );
+    return outcome.next === 'done' && asked === 'verify' ? recountRejects(context) : outcome;
+  },
+};
+
+/** While changes are being applied. What it finds is looked at again by the cutover, which alone finds unseen deletes. */
+export const verifyLiveStep: Step = {
+  name: 'verifyLive',
+  phase: 'verify',
   async run(context): Promise<Outcome> {
     const { session, migration } = context;
-    const findings = await begin(context);
-    if (!findings.complete) {
-      const passes = await runStages(session, stagesOf(context, findings));
-      if (!Array.isArray(passes)) return passes;
-      const counts = countsOf(passes.map(({ result }) => result));
-      await saveFindings(session, { ...findings, complete: true, counts });
-    }
-    await dropSuperseded(session, findings);
-    return migration.run.operation === 'verify' ? recountRejects(context) : DONE;
+    const mode = (await loadSync(session))?.seesDeletes ? (await session.job()).verify : 'off';
+    return verifyAs(context, mode, migration.run.operationNumber);
   },
 };

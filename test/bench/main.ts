@@ -13,6 +13,7 @@ import { mongoDelay, mongoSpeed } from './mongo-speed.js';
 import { CLI, race, timed } from './processes.js';
 import { ratios, record } from './results.js';
 import { scale } from './scale.js';
+import { sync } from './sync.js';
 import { workers } from './workers.js';
 
 async function startUp() {
@@ -34,6 +35,7 @@ const SECTIONS: Record<string, (bench: Bench) => Promise<void>> = {
   'cassandra-speed': cassandraSpeed,
   'cassandra-budget': cassandraBudget,
   'cassandra-delay': cassandraDelay,
+  sync,
   scale,
 };
 

@@ -166,6 +166,11 @@ export const MIGRATION_ROUTES: Route[] = [
   action('pause', 'Stops at a checkpoint, to be resumed.', (operations, id) => operations.pause(id)),
   action('resume', 'Goes on with a paused or failed migration.', (operations, id) => operations.resume(id)),
   action('cancel', 'Gives a migration up. What was copied stays.', (operations, id) => operations.cancel(id)),
+  action(
+    'cutover',
+    'Ends an online migration, once the writes to its source have been stopped.',
+    (operations, id) => operations.cutover(id),
+  ),
   action('verify', 'Compares the two sides again.', (operations, id) => operations.perform(id, 'verify')),
   action('replay', 'Reads the rejects from the source again, and retries them.', (operations, id) =>
     operations.perform(id, 'replay'),

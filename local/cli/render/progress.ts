@@ -4,6 +4,7 @@ import { percentOf, stageOf } from '../../../shared/migration/stage.js';
 import { formatCount, formatDuration } from '../../../shared/util/format.js';
 import { clamp } from '../../../shared/util/numbers.js';
 import { printable } from '../../../shared/util/printable.js';
+import { syncFigures, syncHint } from './sync.js';
 
 function countOf(progress: PassProgress): string {
   const of = progress.rangesDone === progress.ranges ? '' : ` of ~${formatCount(progress.of)}`;
@@ -29,7 +30,9 @@ function figuresOf({ progress, indexing }: Report): string[] {
   ];
 }
 
-function hintOf({ id, state, progress, pausedBy, window }: Report): string[] {
+function hintOf(report: Report): string[] {
+  const { id, state, progress, pausedBy, window } = report;
+  if (state === 'syncing') return syncHint(report);
   if (pausedBy === 'window' && window)
     return [`Waiting for its window, ${window.from} to ${window.to} ${window.timeZone}.`];
   if (state === 'paused') return [`Waiting for "rangeferry resume ${id}".`];
@@ -38,13 +41,13 @@ function hintOf({ id, state, progress, pausedBy, window }: Report): string[] {
 
 /** The phase, the speed and what holds it back. */
 export function paceOf(report: Report): string[] {
-  return [[stageOf(report), ...figuresOf(report)].join(', '), ...hintOf(report)];
+  return [[stageOf(report), ...syncFigures(report), ...figuresOf(report)].join(', '), ...hintOf(report)];
 }
 
 export function progressLine(report: Report): string {
   const count = report.progress ? [`${countOf(report.progress).trim()} records`] : [];
   return [
-    `${report.id}: ${[stageOf(report), ...count, ...figuresOf(report)].join(', ')}.`,
+    `${report.id}: ${[stageOf(report), ...syncFigures(report), ...count, ...figuresOf(report)].join(', ')}.`,
     ...hintOf(report),
   ].join(' ');
 }

@@ -7,14 +7,16 @@ import type { CommonOptions } from '../options.js';
 import { table } from '../terminal.js';
 import { closingOf } from './plan.js';
 import { barsOf, paceOf } from './progress.js';
+import { syncLines } from './sync.js';
 import { verificationLines } from './verification.js';
 
 function ledgerRow(name: string, { read, written, alreadyPresent, rejected, ru }: Totals): string[] {
   return [name, ...[read, written, alreadyPresent, rejected, ru].map(formatCount)];
 }
 
-function ledgerOf({ datasets, totals }: Report): string[] {
-  if (datasets.length === 0) return [];
+/** A migration that only verifies, or only applies changes, has copied nothing. */
+function ledgerOf({ datasets, totals, operation, sync }: Report): string[] {
+  if (datasets.length === 0 || (totals.read === 0 && (operation !== 'migrate' || sync))) return [];
   const rows = datasets.map(({ from, to, totals }) =>
     ledgerRow(from === to ? from : `${from} -> ${to}`, totals),
   );
@@ -68,6 +70,7 @@ export function summaryOf(report: Report, options: CommonOptions): string[] {
     running ? [] : closingOf(report),
     adviceOf(report, options),
     verificationLines(report, (verb) => commandFor(verb, report, options)),
+    running || report.operation !== 'migrate' ? [] : syncLines(report),
   ];
   return blocks
     .filter((block) => block.length > 0)

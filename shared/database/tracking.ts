@@ -1,0 +1,61 @@
+import type { Finding } from '../plan/finding.js';
+import type { RawRecord, Side } from './database.js';
+
+/** What a feed has to tell from one position on. */
+export interface Changes {
+  /** One for each change, so a record may be named often. Opaque, like those of `subjectOf`. */
+  subjects: string[];
+  /** Just after these changes. */
+  position: string;
+  /** When the last of them was made, in ms since 1970 on this machine's clock. */
+  changedAt?: number;
+  /** Nothing that was written before the call is still to come. */
+  caughtUp: boolean;
+}
+
+/** The source names the records that change. A subject is the part of a key that no change can alter. */
+export interface Feed<R extends RawRecord = RawRecord> {
+  /** A few short requests. Throws a `Discontinuity` when the changes since `position` cannot all be told. */
+  read(position: string, most: number): Promise<Changes>;
+  subjectOf(key: string): string;
+  /** For each subject, the records that have it now. The source's are as new as any change that `read` has told. */
+  find(side: Side, subjects: readonly string[]): Promise<{ records: R[][]; charge?: number }>;
+}
+
+/** The source tells nothing by itself, so all its records are read and asked when they were written. */
+export interface Sweep<R extends RawRecord = RawRecord> {
+  /** Whether any part of the dataset tells when it was written. */
+  readonly dated: boolean;
+  /** The part of the record that was written since `position`; nothing if none was; `undated` if it does not tell. */
+  since(record: R, position: string): R | 'undated' | undefined;
+  /** The whole record, to be written over what an earlier pass may have left of it. */
+  again(record: R): R;
+  /** Changes with any write or delete that comes after `position`, and not because something expires. */
+  digest(record: R, position: string): number;
+}
+
+/** What a plan should say about following a dataset. */
+export interface Outlook {
+  findings: Finding[];
+  /** How far back the source keeps its changes, where that is known. */
+  historySeconds?: number;
+}
+
+/** How changes to one dataset of the source are found: by a `feed` or by a `sweep`. */
+export interface Tracker<R extends RawRecord = RawRecord> {
+  /** False: only a comparison of both sides finds what was deleted. */
+  readonly seesDeletes: boolean;
+  readonly feed?: Feed<R>;
+  readonly sweep?: Sweep<R>;
+  /** Writes nothing. */
+  outlook(): Promise<Outlook>;
+  /** Opaque; every change that is made from now on comes after it. */
+  position(): Promise<string>;
+  /** Throws a `Discontinuity` unless the source's dataset is still the one that the position was taken of. */
+  ensureSame(position: string): Promise<void>;
+}
+
+/** The source can no longer be followed from where the migration is. The message gives the cause alone. */
+export class Discontinuity extends Error {
+  override readonly name = 'Discontinuity';
+}

@@ -1,0 +1,135 @@
+import { WRITE_RU_PER_KB } from '../budget/cost-model.js';
+import type { Dataset } from '../database/database.js';
+import { fullName } from '../database/names.js';
+import { retrying } from '../database/retry.js';
+import type { Feed, Tracker } from '../database/tracking.js';
+import { Refusal } from '../errors.js';
+import { clamp } from '../util/numbers.js';
+import { formatCount } from '../util/format.js';
+import { bytesEachOf } from '../verify/counterpart.js';
+import { Applier } from './applier.js';
+import { listChanged, noteChanged, Parking } from './backlog.js';
+import type { Shift, StreamState } from './shift.js';
+import { PASSING_REFUSALS } from './state.js';
+
+const MOST_CHANGES = 5000;
+const MOST_BYTES = 8 * 1024 * 1024;
+/** How long the writes of one batch may take, if no two of its changes are to one record. */
+const BATCH_SECONDS = 5;
+const RECHECK_AFTER_MS = 5000;
+
+/** One dataset's feed, for one shift. */
+export class Stream {
+  #applier: Promise<Applier> | undefined;
+  #parking: Promise<Parking> | undefined;
+
+  constructor(
+    private readonly shift: Shift,
+    private readonly dataset: Dataset,
+    private readonly tracker: Tracker,
+    private readonly feed: Feed,
+    readonly state: StreamState,
+  ) {}
+
+  /** Applies one batch of changes. Says whether that was all. */
+  async advance(): Promise<boolean> {
+    const { shift, state } = this;
+    const began = Date.now();
+    const changes = await retrying(() => this.feed.read(state.position, this.#batchSize()), shift.signal);
+    const { subjects, position, caughtUp, changedAt } = changes;
+    if (subjects.length > 0) {
+      const distinct = [...new Set(subjects)];
+      state.quiet = false;
+      state.unchecked = true;
+      await noteChanged(shift.session, this.dataset, distinct);
+      await this.#apply(distinct);
+      state.retry = true;
+      shift.state.activeAt = Date.now();
+      shift.state.changedAt = Math.max(shift.state.changedAt ?? 0, changedAt ?? 0);
+    }
+    state.position = position;
+    state.quiet = caughtUp && subjects.length === 0;
+    state.syncedTo = caughtUp ? began : Math.max(state.syncedTo, Math.min(began, changedAt ?? 0));
+    shift.count({ applied: subjects.length });
+    return caughtUp;
+  }
+
+  /** Tries the parked records again. Records that have swapped unique values can only arrive once all have left. */
+  async unpark(all: boolean): Promise<void> {
+    if (!all && !this.state.retry) return;
+    const parking = await this.#parked();
+    const subjects = (wanted: (code: string) => boolean): string[] => {
+      const some = [...parking.byKey.values()].filter(({ code }) => wanted(code));
+      return [...new Set(some.map(({ key }) => this.feed.subjectOf(key)))];
+    };
+    const waiting = subjects((code) => all || code === 'unique-index' || code === 'always-fails');
+    if (waiting.length > 0) {
+      this.state.unchecked = true;
+      await noteChanged(this.shift.session, this.dataset, waiting);
+      await this.#apply(waiting);
+      const locked = subjects((code) => code === 'unique-index');
+      if (locked.length > 1) await this.#apply(locked, true);
+    }
+    this.state.parked = parking.byKey.size;
+    this.state.retry = false;
+  }
+
+  /**
+   * Looks once more at subjects that were written, and puts right what a late write has spoilt. They are forgotten
+   * once no such write can come. A cutover, named by its number, looks at all. Says whether that was all for now.
+   */
+  async recheck(cutover: number | undefined): Promise<boolean> {
+    const { shift, state } = this;
+    const { store, partition } = shift.session;
+    if (!state.unchecked || (cutover === undefined && shift.inDoubt)) return true;
+    const after =
+      cutover !== undefined && state.rechecked?.cutover === cutover ? state.rechecked.after : undefined;
+    const listed = await listChanged(shift.session, this.dataset, after);
+    if (listed.length === 0 && after === undefined) state.unchecked = false;
+    const subjects = new Set<string>();
+    const keys: string[] = [];
+    for (const { key, value } of listed) {
+      const due = cutover !== undefined || Date.now() - value.at > RECHECK_AFTER_MS;
+      if (!due || subjects.size >= this.#batchSize()) break;
+      for (const subject of value.subjects) subjects.add(subject);
+      keys.push(key);
+    }
+    if (keys.length === 0) return true;
+    await this.#apply([...subjects]);
+    if (!shift.inDoubt) await store.delete(partition, keys);
+    if (cutover !== undefined) state.rechecked = { cutover, after: keys.at(-1) };
+    shift.count({ rechecked: subjects.size });
+    return false;
+  }
+
+  #batchSize(): number {
+    const bytesEach = bytesEachOf(this.dataset);
+    const ruEach = WRITE_RU_PER_KB * Math.max(1, bytesEach / 1024);
+    const affordable = (this.shift.rateOf(this.dataset) * BATCH_SECONDS) / ruEach;
+    return Math.floor(clamp(Math.min(affordable, MOST_BYTES / bytesEach), 2, MOST_CHANGES));
+  }
+
+  #parked(): Promise<Parking> {
+    return (this.#parking ??= Parking.open(this.shift.session, this.dataset));
+  }
+
+  async #apply(subjects: string[], afresh = false): Promise<void> {
+    const { shift, dataset, tracker, feed } = this;
+    const following = { sync: shift.sync, tracker, feed, onDoubt: () => shift.doubt() };
+    const applier = await (this.#applier ??= shift
+      .workOn(dataset)
+      .then((work) => Applier.open(work, following)));
+    const parking = await this.#parked();
+    const refused = await shift.inTurn(() => applier.apply(subjects, afresh));
+    const tried = new Set(subjects);
+    await parking.settle((key) => tried.has(feed.subjectOf(key)), refused);
+    this.state.parked = parking.byKey.size;
+    const lasting = [...parking.byKey.values()].filter(({ code }) => !PASSING_REFUSALS.has(code));
+    const { maxRejects } = shift.migration.limits;
+    if (refused.length === 0 || lasting.length <= maxRejects) return;
+    throw new Refusal(
+      `Stopped after the target refused more than ${formatCount(maxRejects)} changed records of ${fullName(dataset.from)} ` +
+        `(maxRejects). One of them: ${lasting[0]?.reason ?? ''} Remove the cause or raise maxRejects, then resume.`,
+    );
+  }
+}
