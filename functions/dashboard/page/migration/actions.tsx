@@ -4,7 +4,6 @@ import { isActive, isFinished } from '../../../../shared/migration/migration.js'
 import type { Report } from '../../../../shared/migration/report.js';
 import { formatDuration, plural } from '../../../../shared/util/format.js';
 import { differencesIn } from '../../views/ledger.js';
-import type { OnlineReport } from '../../views/sync.js';
 import { api } from '../api.js';
 import { BudgetFields, budgetFrom } from '../budget-fields.js';
 import { Dialog, type Entries, Problem, submitted } from '../controls.js';
@@ -51,7 +50,7 @@ function cancelQuestion({ id }: Report): Question {
   };
 }
 
-function cutoverQuestion({ id, sync }: OnlineReport): Question {
+function cutoverQuestion({ id, sync }: Report): Question {
   return {
     title: `Cut ${id} over?`,
     content: (
@@ -69,7 +68,7 @@ function cutoverQuestion({ id, sync }: OnlineReport): Question {
   };
 }
 
-function repairQuestion({ id, verification, cutoverAt }: OnlineReport): Question {
+function repairQuestion({ id, verification, cutoverAt }: Report): Question {
   const { missing = 0, different = 0, extra = 0 } = verification ?? {};
   return {
     title: `Repair ${id}?`,
@@ -129,13 +128,7 @@ function Ask({
   );
 }
 
-export function Actions({
-  report,
-  onAnswer,
-}: {
-  report: OnlineReport;
-  onAnswer: (report: Report) => void;
-}): VNode {
+export function Actions({ report, onAnswer }: { report: Report; onAnswer: (report: Report) => void }): VNode {
   const { id, state, stopping, interrupted, totals, sync, cutoverAt } = report;
   const [question, setQuestion] = useState<Question>();
   const { busy, error, run } = useTask();
@@ -151,7 +144,7 @@ export function Actions({
       {label}
     </button>
   );
-  const ask = (label: string, questionOf: (report: OnlineReport) => Question): VNode => (
+  const ask = (label: string, questionOf: (report: Report) => Question): VNode => (
     <button type="button" aria-haspopup="dialog" onClick={() => setQuestion(questionOf(report))}>
       {label}
     </button>

@@ -5,7 +5,6 @@ import type { Progress, Report } from '../../../../shared/migration/report.js';
 import { formatCount, formatDuration } from '../../../../shared/util/format.js';
 import { Figure } from '../../views/parts.js';
 import { Meter } from '../../views/standing.js';
-import type { OnlineReport } from '../../views/sync.js';
 
 /** The engine's phases, as people think of them. */
 const MILESTONES: Record<string, string[]> = {
@@ -17,7 +16,7 @@ const MILESTONES: Record<string, string[]> = {
   Verify: ['verify', 'expiry'],
 };
 
-function Milestones({ report: { phase = 'assess', sync } }: { report: OnlineReport }): VNode {
+function Milestones({ report: { phase = 'assess', sync } }: { report: Report }): VNode {
   const names = Object.keys(MILESTONES).filter((name) => name !== 'Sync' || sync);
   const at = names.findIndex((name) => MILESTONES[name]?.includes(phase));
   return (
@@ -74,7 +73,7 @@ function Indexing({ indexing: { done, of, building } }: Required<Pick<Report, 'i
   );
 }
 
-export function ProgressCard({ report }: { report: OnlineReport }): VNode {
+export function ProgressCard({ report }: { report: Report }): VNode {
   const { state, operation, interrupted, progress, indexing, sync } = report;
   return (
     <section class="card progress" aria-label="Progress">

@@ -21,7 +21,7 @@ const EXAMPLE: JobInput = {
 };
 
 /** The API validates it, and names the field at fault. */
-function jobFrom(entries: Entries, rows: number[]): JobInput & { mode?: 'online' } {
+function jobFrom(entries: Entries, rows: number[]): JobInput {
   const { text, number } = entries;
   return {
     name: text('name') ?? '',

@@ -1,0 +1,32 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { screenshot } from '../../support/browser.js';
+import { numbered } from '../../support/mongo-judge.js';
+import { app, bench, button, card, reaches, scene, signedIn } from './stage.js';
+
+test('an online migration is started, followed and cut over in the browser', async () => {
+  const { db, assertCopied } = await scene({ items: numbered(20) });
+  const { page, close } = await signedIn('#/new');
+  const fields = { Name: 'live', 'Source secret': 'source', 'Target secret': 'target', From: `${db}.*` };
+  for (const [label, text] of Object.entries(fields))
+    await page.getByLabel(label, { exact: true }).fill(text);
+  await page.getByLabel('Mode').selectOption('online');
+  await button(page, 'Plan').click();
+  await button(page, 'Start migration').click();
+  await reaches(page, 'Syncing');
+  await bench.source.db(db).collection('items').insertOne({ late: true });
+  await card(page, 'Progress')
+    .getByText(/^Changes applied1$/)
+    .waitFor();
+  await screenshot(page, 'syncing');
+
+  await button(page, 'Cutover').click();
+  await page.getByRole('dialog').getByText('Stop all writes to the source first').waitFor();
+  assert.equal((await app.operations.report('live')).sync?.cutover, undefined);
+  await button(page, 'Cut over').click();
+  await reaches(page, 'Completed');
+  await page.getByText('It is safe to switch').waitFor();
+  await assertCopied('items');
+  await screenshot(page, 'cut-over');
+  await close();
+});
