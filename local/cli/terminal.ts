@@ -1,8 +1,15 @@
 import { redact } from '../../shared/secrets/redact.js';
 import { printable } from '../../shared/util/printable.js';
 
+/** Breaks prose between words. Tables and JSON, which hold runs of spaces, and commands to paste stay whole. */
+function wrapped(line: string, columns: number): string {
+  if (line.length <= columns || /\S {2}|^ *"|: rangeferry |^\$ /.test(line)) return line;
+  return line.replace(new RegExp(`(.{1,${columns - 3}}|\\S+)(?: |$)`, 'g'), '$1\n  ').trimEnd();
+}
+
 function write(stream: NodeJS.WriteStream, lines: readonly string[]): void {
-  if (lines.length > 0) stream.write(`${lines.map(printable).join('\n')}\n`);
+  const columns = (stream.isTTY && stream.columns > 20 && stream.columns) || Infinity;
+  if (lines.length > 0) stream.write(`${lines.map((line) => wrapped(printable(line), columns)).join('\n')}\n`);
 }
 
 /** A command's result. */

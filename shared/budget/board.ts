@@ -1,3 +1,4 @@
+import type { Throughput } from '../database/database.js';
 import type { Limiter, Migration, Sample, WorkerState } from '../migration/migration.js';
 import { sum } from '../util/numbers.js';
 import { budgetOf, CAP_USE, ownerCeiling } from './ceiling.js';
@@ -14,11 +15,20 @@ export function ownerRate(owner: string): string {
   return OWNER_PREFIX + owner;
 }
 
+/** What a worker knows of one owner's throughput. */
+export interface OwnerNews extends Pick<Throughput, 'ruPerSecond' | 'assumed'> {
+  /** The figure has just been read. */
+  fresh: boolean;
+  /** The target is throttling the worker. */
+  saturated: boolean;
+  /** It never has, and only the worker's own speed holds it back. */
+  unhindered: boolean;
+}
+
 /** What a worker brings to a renewal. */
 export interface Wish extends Omit<WorkerState, 'claims' | 'expiresAt'> {
   rates: Record<string, Omit<Claim, 'share'>>;
-  /** By owner. `provisioned` only when it has just been read; `saturated` when the target is throttling it. */
-  owners: Record<string, { provisioned?: number; fresh: boolean; saturated: boolean }>;
+  owners: Record<string, OwnerNews>;
 }
 
 export interface Grant {
@@ -90,6 +100,19 @@ function ceilingOf(migration: Migration, rate: string, now: number): number {
   return ownerCeiling(migration.run.capacities[rate.slice(OWNER_PREFIX.length)] ?? {}, budget, now);
 }
 
+/** `used`: the RU/s that all workers together are sending to the owner. */
+function learnCapacity({ run, limits }: Migration, owner: string, news: OwnerNews, used: number, now: number): void {
+  const { ruPerSecond, assumed } = news;
+  const provisioned = assumed ? undefined : ruPerSecond;
+  const found = assumed && ruPerSecond !== undefined ? { ruPerSecond, at: now, assumed } : undefined;
+  const capacity = (run.capacities[owner] ??= { provisioned, found });
+  if (news.fresh) capacity.provisioned = provisioned;
+  // Under a ceiling, what gets through says nothing of the whole.
+  if (used === 0 || ownerCeiling(capacity, limits.budget, now) !== Infinity) return;
+  if (news.saturated) capacity.found = { ruPerSecond: used, at: now };
+  if (news.unhindered) capacity.reached = Math.max(capacity.reached ?? 0, used);
+}
+
 /** Enters a worker's wish into the migration, and says what it gets. A worker without a wish leaves. */
 export function renew(migration: Migration, workerId: string, wish: Wish | undefined, now: number): Grant {
   const { run } = migration;
@@ -104,15 +127,9 @@ export function renew(migration: Migration, workerId: string, wish: Wish | undef
   if (!wish) return grant;
 
   const { rates, owners, ...figures } = wish;
-  for (const [owner, { provisioned, fresh, saturated }] of Object.entries(owners)) {
-    const capacity = (run.capacities[owner] ??= { provisioned });
-    if (fresh) capacity.provisioned = provisioned;
-    // While only a part of what was found is being used, what gets through says nothing of the whole.
-    if (saturated && ownerCeiling(capacity, migration.limits.budget, now) === Infinity) {
-      const used =
-        sum(claimsOn(ownerRate(owner)), (claim) => claim.used) + (rates[ownerRate(owner)]?.used ?? 0);
-      if (used > 0) capacity.found = { ruPerSecond: Math.round(used), at: now };
-    }
+  for (const [owner, news] of Object.entries(owners)) {
+    const used = sum(claimsOn(ownerRate(owner)), (claim) => claim.used) + (rates[ownerRate(owner)]?.used ?? 0);
+    learnCapacity(migration, owner, news, Math.round(used), now);
   }
   for (const [owner, capacity] of Object.entries(run.capacities)) {
     const inUse = owner in owners || claimsOn(ownerRate(owner)).length > 0;

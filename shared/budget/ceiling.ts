@@ -9,15 +9,19 @@ const FOUND_LASTS_MS = 300_000;
 /** What is known of one owner's throughput. */
 export interface Capacity {
   provisioned?: number;
-  found?: { ruPerSecond: number; at: number };
+  /** From throttles; or `assumed`, from what the job created on a target that cannot be asked. */
+  found?: { ruPerSecond: number; at: number; assumed?: boolean };
+  /** The most that has been sent while neither throttles nor a budget held it back. */
+  reached?: number;
 }
 
 /** The RU/s that all workers together may send to one owner; `Infinity` leaves it to the target's throttles. */
 export function ownerCeiling(capacity: Capacity, budget: Budget | undefined, now: number): number {
   const part = (budget?.percent ?? 100) / 100;
   if (capacity.provisioned !== undefined) return capacity.provisioned * part * PROVISIONED_USE;
-  if (part < 1 && capacity.found && now - capacity.found.at < FOUND_LASTS_MS) {
-    return capacity.found.ruPerSecond * part;
+  const { found } = capacity;
+  if (found && (part < 1 || found.assumed) && now - found.at < FOUND_LASTS_MS) {
+    return found.ruPerSecond * part * PROVISIONED_USE;
   }
   return Infinity;
 }

@@ -27,14 +27,6 @@ export class Congestion {
     this.limit = throughputKnown ? Infinity : SMALLEST_RU_PER_SECOND;
   }
 
-  get searching(): boolean {
-    return this.#searching;
-  }
-
-  cutWithin(ms: number, now: number): boolean {
-    return now - this.#cutAt < ms;
-  }
-
   /** `limiting`: the limit held work back. One that is not reached has not been tried, and must not grow. */
   accepted(ru: number, now: number, limiting: boolean): void {
     this.#accepted.add(ru, now);

@@ -25,9 +25,9 @@ export interface Member {
 
 interface Owner {
   pacer: Pacer;
-  provisioned: number | undefined;
+  told: Throughput;
   checkedAt: number;
-  /** `provisioned` is news to the stored head. */
+  /** `told` is news to the stored head. */
   fresh: boolean;
   granted: boolean;
 }
@@ -68,7 +68,7 @@ export class Crew {
       const now = throughput.metered ? await member.readThroughput().catch(() => throughput) : throughput;
       owner = this.#owners.get(throughput.owner) ?? {
         pacer: new Pacer(now, this.#job, limits.budget?.ruPerSecond),
-        provisioned: now.ruPerSecond,
+        told: now,
         checkedAt: performance.now(),
         fresh: true,
         granted: false,
@@ -121,7 +121,7 @@ export class Crew {
       });
       this.#rejected -= rejected;
       for (const [name, owner] of this.#owners) {
-        if (grant?.changed && wish?.owners[name]?.provisioned === owner.provisioned) owner.fresh = false;
+        if (grant?.changed && wish?.owners[name]?.ruPerSecond === owner.told.ruPerSecond) owner.fresh = false;
       }
       this.#head = wish && head;
       this.#apply(head.run.token === this.ref.token ? grant : undefined);
@@ -156,7 +156,9 @@ export class Crew {
       pacers.add(owner.pacer);
       rates[ownerRate(name)] = claimOf(owner.pacer.allowance);
       if (!member.throughput.metered) continue;
-      owners[name] = { provisioned: owner.provisioned, fresh: owner.fresh, saturated: owner.pacer.saturated };
+      const { told, fresh, pacer } = owner;
+      const { saturated, unhindered } = pacer;
+      owners[name] = { ruPerSecond: told.ruPerSecond, assumed: told.assumed, fresh, saturated, unhindered };
       void this.#checkThroughput(owner, member);
     }
     const throttlesPerSecond = sum(pacers, (pacer) => pacer.throttles.perSecond(2000, performance.now()));
@@ -194,7 +196,10 @@ export class Crew {
     if (grant) this.#expiry = setTimeout(() => this.#apply(undefined), grant.expiresAt - Date.now()).unref();
     give(this.#job, JOB_RATE);
     give(this.records, RECORD_RATE);
-    for (const [name, owner] of this.#owners) owner.granted = give(owner.pacer.allowance, ownerRate(name));
+    for (const [name, owner] of this.#owners) {
+      if (grant?.shares[ownerRate(name)] === Infinity) owner.pacer.feelOnwards();
+      owner.granted = give(owner.pacer.allowance, ownerRate(name));
+    }
   }
 
   /** A failed check leaves the last figure in place; the writes will show whether the target is down. */
@@ -205,7 +210,7 @@ export class Crew {
     owner.checkedAt = performance.now();
     const now = await member.readThroughput().catch(() => undefined);
     if (!now) return;
-    owner.provisioned = now.ruPerSecond;
+    owner.told = now;
     owner.fresh = true;
   }
 }

@@ -11,6 +11,10 @@ export class Flow {
     this.bucket = new TokenBucket(this.congestion.limit);
   }
 
+  limitTo(most: number): void {
+    this.bucket.rate = this.congestion.limit = Math.min(this.congestion.limit, most);
+  }
+
   accepted(ru: number): void {
     this.congestion.accepted(ru, performance.now(), this.bucket.limitedWithin(200));
     if (this.bucket.rate !== this.congestion.limit) this.bucket.rate = this.congestion.limit;

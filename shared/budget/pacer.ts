@@ -44,6 +44,17 @@ export class Pacer {
     return now - this.#throttledAt < 3000 && now - this.#searchEndedAt > 2000;
   }
 
+  /** Whether nothing but this process's own speed has limited it so far. */
+  get unhindered(): boolean {
+    return this.#throttledAt === -Infinity && !this.#buckets().some((bucket) => bucket.limitedWithin(1000));
+  }
+
+  /** For when a ceiling is about to be lifted: the rate then creeps up from there, rather than leaps. */
+  feelOnwards(): void {
+    const share = this.allowance.bucket.rate;
+    if (share > 0) this.flow.limitTo(share);
+  }
+
   /** Small enough to keep the load even, large enough that round trips do not dominate. */
   batchRu(hot?: Flow): number {
     const rate = Math.min(this.rate, hot?.bucket.rate ?? Infinity);

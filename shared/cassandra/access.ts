@@ -62,7 +62,7 @@ export class TableAccess implements DatasetAccess<Row> {
   }
 
   throughput(): Promise<Throughput> {
-    return Promise.resolve(this.dataset.throughput);
+    return Promise.resolve({ ...this.dataset.throughput, assumed: true });
   }
 
   split(side: Side, count: number): Promise<string[]> {

@@ -27,6 +27,8 @@ export interface Throughput {
   metered: boolean;
   /** The most that the owner allows. Absent when the target does not tell: it is then found from throttles. */
   ruPerSecond?: number;
+  /** The figure is what the job set, on a target that cannot be asked whether it still holds. */
+  assumed?: boolean;
 }
 
 /** What a read-only look at both sides found out about one dataset. Stored as JSON. */
@@ -133,7 +135,7 @@ export interface Writer<R> {
 }
 
 export interface WriteContext {
-  /** How often this range was taken up, this time included. A later holder has a higher number. */
+  /** 1, plus the times that a holder of this range was cut off with records under way. */
   attempt: number;
   /** The migration's number within its job. */
   sequence: number;
@@ -149,6 +151,8 @@ export interface DatasetAccess<R extends RawRecord = RawRecord> {
   readonly dial: Dial;
   /** Opaque bounds of about `count` ranges of similar size that hold every record once. Never a full scan. */
   split(side: Side, count: number): Promise<string[]>;
+  /** About `count` parts of what is left of a range. The first goes on from the request's cursor. */
+  divide?(request: ReadRequest, count: number): Promise<string[]>;
   reader(request: ReadRequest): Reader<R>;
   writer(context: WriteContext): Promise<Writer<R>>;
   /** Opaque text that identifies a record, equal on both sides, from which `lookup` finds it again. */

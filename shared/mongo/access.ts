@@ -8,7 +8,7 @@ import { lookUp } from './lookup.js';
 import { prepare } from './prepare.js';
 import { DocumentReader } from './reader.js';
 import type { RawDocument, Route } from './shape.js';
-import { split } from './split.js';
+import { divide, split } from './split.js';
 import { targetIndexes } from './target-indexes.js';
 import { dialOf, readThroughput } from './throughput.js';
 import { openTracker } from './tracker.js';
@@ -31,6 +31,7 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
         dataset.shape.documents,
         side === 'source' ? dataset.settings.splitBy : undefined,
       ),
+    divide: (request, count) => divide(views[request.side], request, count, dataset.shape.documents),
     reader: (request) => new DocumentReader(views[request.side], request),
     async writer() {
       seenToExist ||= await collectionExists(target, dataset.to);

@@ -1,4 +1,3 @@
-import { budgetOf } from '../budget/ceiling.js';
 import { SMALLEST_RU_PER_SECOND } from '../budget/congestion.js';
 import { lanesFor } from '../budget/lanes.js';
 import type { Migration } from '../migration/migration.js';
@@ -14,7 +13,7 @@ import { isLeased, type Range } from './range.js';
 /** How many lanes a queue's budget calls for, by what the run knows now. */
 export function lanesOf({ throughput, mostLanes = Infinity }: Queue, { run, limits }: Migration): number {
   const capacity = run.capacities[throughput.owner] ?? { provisioned: throughput.ruPerSecond };
-  return Math.min(mostLanes, lanesFor(throughput.metered, budgetOf(capacity, limits.budget)));
+  return Math.min(mostLanes, lanesFor(throughput.metered, capacity, limits.budget));
 }
 
 /** What a step answers to get a pass worked through by `activity`: lanes to run, or `DONE` once no range is left. */

@@ -22,7 +22,7 @@ const MOST_BYTES = 256 * 1024 * 1024;
 export function rangeCount({ settings, throughput, records, bytes }: Dataset, limits: Limits): number {
   if (settings.ranges !== undefined) return settings.ranges;
   const budget = budgetOf({ provisioned: throughput.ruPerSecond }, limits.budget);
-  const lanes = lanesFor(throughput.metered, budget);
+  const lanes = lanesFor(throughput.metered, { provisioned: budget });
   // Under a budget, the lanes that remain take up the share of one that ends early, so fewer ranges will do.
   const seconds =
     throughput.metered && budget ? (Math.max(records, bytes / 1024) * WRITE_RU_PER_KB) / budget : Infinity;

@@ -11,6 +11,8 @@ export interface ModelDataset {
   ruPerSecond: number;
   /** Whether the target tells its throughput. Default true. */
   told?: boolean;
+  /** What the job created it with, on a target that does not tell. */
+  assumed?: number;
   model?: MeterModel;
   retryAfter?: boolean;
   /** Default 6. */
@@ -50,6 +52,7 @@ export class ModelTarget {
   }
 
   throughput(owner: string) {
+    if (this.spec.assumed) return { owner, metered: true, ruPerSecond: this.spec.assumed, assumed: true };
     return {
       owner,
       metered: true,

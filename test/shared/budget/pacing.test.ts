@@ -159,3 +159,18 @@ test('a lane that arrives just as its instance hands its share back is not left 
     assertWithin(rate / 300_000, 0.8, 1.02);
   }
 });
+
+test('a throughput that is only assumed is kept to at first, and a raise is found within minutes', async () => {
+  const datasets = [{ ruPerSecond: 1200, assumed: 400, records: recordsFor(400, 500) }];
+  const { target, throttled } = await simulate({ datasets });
+  assertWithin(target.rateBetween(1, 290), 380, 400);
+  assertWithin(target.rateBetween(330, 350), 1100, 1260);
+  assertWithin(throttled, 0, 0.01);
+});
+
+test('an untold throughput that two lanes cannot reach brings more lanes', async () => {
+  const dataset = { ruPerSecond: 200_000, told: false, pooled: true, records: 100_000, recordBytes: 32_768, roundTripMs: 200 };
+  const { target, world } = await simulate({ datasets: [dataset], instances: 20 });
+  assertWithin(world.usage.mostLanes, 6, 100);
+  assertWithin(target.rateBetween(50, 70) / 200_000, 0.85, 1.05);
+});
