@@ -9,7 +9,8 @@ function wrapped(line: string, columns: number): string {
 
 function write(stream: NodeJS.WriteStream, lines: readonly string[]): void {
   const columns = (stream.isTTY && stream.columns > 20 && stream.columns) || Infinity;
-  if (lines.length > 0) stream.write(`${lines.map((line) => wrapped(printable(line), columns)).join('\n')}\n`);
+  if (lines.length > 0)
+    stream.write(`${lines.map((line) => wrapped(printable(line), columns)).join('\n')}\n`);
 }
 
 /** A command's result. */

@@ -101,7 +101,13 @@ function ceilingOf(migration: Migration, rate: string, now: number): number {
 }
 
 /** `used`: the RU/s that all workers together are sending to the owner. */
-function learnCapacity({ run, limits }: Migration, owner: string, news: OwnerNews, used: number, now: number): void {
+function learnCapacity(
+  { run, limits }: Migration,
+  owner: string,
+  news: OwnerNews,
+  used: number,
+  now: number,
+): void {
   const { ruPerSecond, assumed } = news;
   const provisioned = assumed ? undefined : ruPerSecond;
   const found = assumed && ruPerSecond !== undefined ? { ruPerSecond, at: now, assumed } : undefined;
@@ -128,7 +134,8 @@ export function renew(migration: Migration, workerId: string, wish: Wish | undef
 
   const { rates, owners, ...figures } = wish;
   for (const [owner, news] of Object.entries(owners)) {
-    const used = sum(claimsOn(ownerRate(owner)), (claim) => claim.used) + (rates[ownerRate(owner)]?.used ?? 0);
+    const used =
+      sum(claimsOn(ownerRate(owner)), (claim) => claim.used) + (rates[ownerRate(owner)]?.used ?? 0);
     learnCapacity(migration, owner, news, Math.round(used), now);
   }
   for (const [owner, capacity] of Object.entries(run.capacities)) {

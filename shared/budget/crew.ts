@@ -163,7 +163,14 @@ export class Crew {
     }
     const throttlesPerSecond = sum(pacers, (pacer) => pacer.throttles.perSecond(2000, performance.now()));
     const limiter = this.#limiter([...pacers]);
-    return { rates, owners, recordsPerSecond: Math.round(this.records.used), throttlesPerSecond, limiter };
+    return {
+      rates,
+      owners,
+      lanes: this.#members.size,
+      recordsPerSecond: Math.round(this.records.used),
+      throttlesPerSecond,
+      limiter,
+    };
   }
 
   #limiter(pacers: Pacer[]): Limiter {

@@ -1,7 +1,7 @@
 import type { RawRecord, Reader } from '../database/database.js';
 import { retrying } from '../database/retry.js';
 import { forEachPage } from '../ranges/pages.js';
-import type { RangeWork } from '../ranges/range-work.js';
+import type { RangeTask, RangeWork } from '../ranges/range-work.js';
 import { redact } from '../secrets/redact.js';
 import { followsChanges, PASSING_REFUSALS } from '../sync/state.js';
 import { COPY_PASS } from './ledger.js';
@@ -31,3 +31,11 @@ export function copyRange(work: RangeWork): Promise<void> {
   const { bounds, cursor } = work.range;
   return copyFrom(work, work.access.reader({ side: 'source', bounds, cursor }));
 }
+
+copyRange.divider = (({ access, pass }) => {
+  const divide = pass === COPY_PASS ? access.divide?.bind(access) : undefined;
+  return (
+    divide &&
+    (({ bounds, cursor }, count) => retrying(() => divide({ side: 'source', bounds, cursor }, count)))
+  );
+}) satisfies RangeTask['divider'];

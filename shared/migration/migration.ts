@@ -31,6 +31,7 @@ export interface WorkerState {
   expiresAt: number;
   /** By shared rate: an owner's RU/s, the job's RU/s, the source's records per second. */
   claims: Record<string, Claim>;
+  lanes: number;
   recordsPerSecond: number;
   throttlesPerSecond: number;
   limiter: Limiter;

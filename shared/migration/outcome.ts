@@ -10,8 +10,8 @@ export interface Memo {
   /** Lanes: the queue being worked on, and the key up to which its ranges are known to be done. */
   queue?: number;
   after?: string;
-  /** Lanes: the position in that queue of the range dealt to it. */
-  dealt?: number;
+  /** Lanes: the range dealt to it, by its key within that queue. */
+  dealt?: string;
 }
 
 export interface StepInput extends RunRef {

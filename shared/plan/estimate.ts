@@ -78,7 +78,10 @@ function rateOf({ first }: Owner, job: Job): number {
 }
 
 function lanesOf(owner: Owner, job: Job): number {
-  return Math.min(job.maxLanes ?? Infinity, lanesFor(owner.first.throughput.metered, { provisioned: rateOf(owner, job) }));
+  return Math.min(
+    job.maxLanes ?? Infinity,
+    lanesFor(owner.first.throughput.metered, { provisioned: rateOf(owner, job) }),
+  );
 }
 
 /** One pass over the data. Owners go side by side, so the slowest decides, unless a cap on the whole job does. */

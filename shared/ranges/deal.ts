@@ -8,12 +8,28 @@ import { scan } from '../store/update.js';
 import { sortable } from '../util/numbers.js';
 import { Lease } from './lease.js';
 import { completePass, type Pass, type Queue, queuePrefix, rangesOf } from './pass.js';
-import { isLeased, type Range } from './range.js';
+import { isLeased, newRange, type Range } from './range.js';
 
 /** How many lanes a queue's budget calls for, by what the run knows now. */
 export function lanesOf({ throughput, mostLanes = Infinity }: Queue, { run, limits }: Migration): number {
   const capacity = run.capacities[throughput.owner] ?? { provisioned: throughput.ruPerSecond };
   return Math.min(mostLanes, lanesFor(throughput.metered, capacity, limits.budget));
+}
+
+/** A pass's ranges, after making those that have been cut off others. Their keys sort just after the one they came from. */
+async function rangesWithOffcuts(session: Session, pass: Pass): Promise<Entry<Range>[]> {
+  const ranges = new Map<string, Entry<Range>>();
+  for await (const entry of rangesOf(session, pass)) ranges.set(entry.key, entry);
+  const missing = [...ranges.values()]
+    .flatMap(({ key, value: { dataset, offcuts = [] } }) =>
+      offcuts.map(({ bounds, size }, index) => ({
+        key: `${key}_${sortable(index)}`,
+        value: newRange(dataset, bounds, size),
+      })),
+    )
+    .filter(({ key }) => !ranges.has(key));
+  for (const { key, value } of missing) await session.store.create(session.partition, key, value);
+  return missing.length > 0 ? rangesWithOffcuts(session, pass) : [...ranges.values()];
 }
 
 /** What a step answers to get a pass worked through by `activity`: lanes to run, or `DONE` once no range is left. */
@@ -26,12 +42,12 @@ export async function workThrough(session: Session, pass: Pass, activity: string
   });
   const open = pass.queues.map((queue) => ({
     wanted: lanesOf(queue, migration),
-    free: [] as number[],
+    free: [] as string[],
     leased: 0,
   }));
-  for await (const { key, value: range } of rangesOf(session, pass)) {
-    const [index = NaN, position = NaN] = key.slice(pass.prefix.length).split(':').map(Number);
-    const queue = open[index];
+  for (const { key, value: range } of await rangesWithOffcuts(session, pass)) {
+    const [index, position = ''] = key.slice(pass.prefix.length).split(':');
+    const queue = open[Number(index)];
     if (!queue || range.done) continue;
     if (isLeased(range, session.ref.token, Date.now())) queue.leased++;
     else queue.free.push(position);
@@ -80,6 +96,8 @@ export async function takeRange(
 ): Promise<Taken | undefined> {
   const { store, partition } = session;
   const exhausted = await session.once(`exhausted ${pass.name}`, () => Promise.resolve(new Set<number>()));
+  // A range may have been cut off another since the queue was found empty.
+  if (memo.dealt !== undefined) exhausted.delete(memo.queue ?? 0);
   for (let step = 0; step < pass.queues.length; step++) {
     const index = ((memo.queue ?? 0) + step) % pass.queues.length;
     const queue = pass.queues[index];
@@ -87,14 +105,11 @@ export async function takeRange(
     const prefix = queuePrefix(pass, index);
     let after = step === 0 ? memo.after : undefined;
     const taken = (lease: Lease): Taken => {
-      const dealt = Number(lease.key.slice(prefix.length));
+      const dealt = lease.key.slice(prefix.length);
       return { lease, queue, position: { queue: index, after, dealt } };
     };
     if (step === 0 && memo.dealt !== undefined) {
-      const lease = await takeIfFree(
-        session,
-        await store.get<Range>(partition, prefix + sortable(memo.dealt)),
-      );
+      const lease = await takeIfFree(session, await store.get<Range>(partition, prefix + memo.dealt));
       if (lease) return taken(lease);
     }
     const wanted = lanesOf(queue, migration);

@@ -84,6 +84,17 @@ export class Lease {
     for (const item of items) this.#items.push(item);
   }
 
+  /** Keeps the first of the parts that the rest of the range has been cut into. */
+  divide([kept, ...others]: string[]): void {
+    const range = this.#range;
+    range.indivisible = kept === undefined || others.length === 0;
+    if (kept === undefined || range.indivisible) return;
+    const read = range.counts.read ?? 0;
+    const size = Math.ceil(Math.max(range.size - read, read / 2) / (others.length + 1));
+    range.offcuts = [...(range.offcuts ?? []), ...others.map((bounds) => ({ bounds, size }))];
+    Object.assign(range, { bounds: kept, size: read + size });
+  }
+
   /** Says that nothing has been sent beyond the cursor. */
   endCleanly(): void {
     this.#range.cleanEnds = (this.#range.cleanEnds ?? 0) + 1;

@@ -3,7 +3,7 @@ import type { Dataset, Throughput } from '../database/database.js';
 import type { Entry, Store } from '../store/store.js';
 import { deleteAll, scan, update } from '../store/update.js';
 import { sortable } from '../util/numbers.js';
-import { addCounts, type Counts, type Range } from './range.js';
+import { addCounts, type Counts, newRange, type Range } from './range.js';
 
 /** The ranges that draw on one owner's throughput. Queues are worked on side by side. */
 export interface Queue {
@@ -76,7 +76,7 @@ export async function createPass(
       if (index === 0) pass.queues.push({ throughput: dataset.throughput, mostLanes });
       entries.push({
         key: queuePrefix(pass, pass.queues.length - 1) + sortable(index),
-        value: { dataset: dataset.id, bounds, size, counts: {}, done: false, attempts: 0, chunks: {} },
+        value: newRange(dataset.id, bounds, size),
       });
     }
   }

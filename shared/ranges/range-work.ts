@@ -12,6 +12,7 @@ import { lanesOf, takeRange, type Taken } from './deal.js';
 import { type Lease, LeaseLost, type Progress } from './lease.js';
 import { loadPass } from './pass.js';
 import type { Range } from './range.js';
+import { isStraggling } from './straggler.js';
 
 const CHECKPOINT_MS = 1200;
 /** How long work that is under way may take to finish, once the lane has been told to stop. */
@@ -42,7 +43,11 @@ export interface RangeWork {
 }
 
 /** Works until it has committed the `last` progress, or has been told to wind down. */
-export type RangeTask = (work: RangeWork) => Promise<void>;
+export interface RangeTask {
+  (work: RangeWork): Promise<void>;
+  /** Cuts what is left of a range into about `count` parts, for when lanes are idle. Undefined where it cannot. */
+  divider?(work: RangeWork): ((range: Readonly<Range>, count: number) => Promise<string[]>) | undefined;
+}
 
 /** One activity of a lane: takes a range, runs `task` on it for one time box at most, and says what comes next. */
 export async function workOnRange(session: Session, input: LaneInput, task: RangeTask): Promise<Outcome> {
@@ -98,6 +103,17 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
   const lastResort = setTimeout(stop, session.engine.timeBoxMs + 120_000);
   const checkpoints = keepCheckpointing(lease, abort);
   let work: RangeWork | undefined;
+  const began = Date.now();
+  let partsWanted = 0;
+  const watchForIdleLanes = (head: Migration): void => {
+    if (!work || !task.divider?.(work)) return;
+    const lanes = Math.min(lanesOf(queue, head), head.limits.maxLanes ?? Infinity, session.engine.mostLanes);
+    const records = (lease.range.counts.read ?? 0) - (work.range.counts.read ?? 0);
+    if (!isStraggling({ range: lease.range, ms: Date.now() - began, records }, head, lanes, Date.now()))
+      return;
+    partsWanted = 2 * lanes;
+    windDown.abort(stopped);
+  };
   const member = {
     throughput: queue.throughput,
     readThroughput: () => throughputNow(session, dataset),
@@ -106,6 +122,7 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
       if (!isCurrent(head, session.ref) || head.run.round > input.round) stop();
       else if (lanesOf(queue, head) >= 2 * lanesOf(queue, migration) + 2)
         void callLanesIn(session, input.round);
+      else watchForIdleLanes(head);
     },
   };
   try {
@@ -130,6 +147,10 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
     };
     await task(work);
     lease.endCleanly();
+    const divide = partsWanted > 0 && !lease.range.done && task.divider?.(work);
+    if (divide) lease.divide(await divide(lease.range, partsWanted));
+    if (divide && !lease.range.indivisible)
+      await callLanesIn(session, input.round).then(() => session.crew.renew());
   } catch (error) {
     const cause: unknown = abort.signal.aborted ? abort.signal.reason : error;
     if (cause !== stopped) throw cause;

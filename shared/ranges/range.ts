@@ -23,7 +23,14 @@ export interface Range {
   cleanEnds?: number;
   /** How many chunks of items each attempt has checkpointed. Any others were left by a crash, and do not count. */
   chunks: Record<string, number>;
+  /** What has been cut off its end. Stored with its narrowed bounds, and made into ranges before the pass can end. */
+  offcuts?: Pick<Range, 'bounds' | 'size'>[];
+  indivisible?: boolean;
   lease?: { run: string; expiresAt: number };
+}
+
+export function newRange(dataset: number, bounds: string, size: number): Range {
+  return { dataset, bounds, size, counts: {}, done: false, attempts: 0, chunks: {} };
 }
 
 export function isLeased(range: Range, run: string, now: number): boolean {

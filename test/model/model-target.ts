@@ -65,12 +65,22 @@ export class ModelTarget {
     const half = () =>
       lag() === Infinity ? new Promise(() => undefined) : sleep((this.spec.roundTripMs ?? 6) / 2 + lag());
     const { records: total } = this.spec;
-    const access: Pick<DatasetAccess<ModelRecord>, 'throughput' | 'split' | 'reader' | 'writer'> = {
+    const access: Pick<
+      DatasetAccess<ModelRecord>,
+      'throughput' | 'split' | 'divide' | 'reader' | 'writer'
+    > = {
       throughput: async () => this.throughput(owner),
       split: async (_side, count) =>
         Array.from({ length: count }, (_, index) =>
           [index, index + 1].map((at) => Math.floor((at * total) / count)).join(),
         ),
+      divide: async ({ bounds, cursor }, count) => {
+        const [from, to] = bounds.split(',').map(Number);
+        const cutAt = (index: number) => Math.ceil(Number(cursor) + ((to - Number(cursor)) * index) / count);
+        return Array.from({ length: count }, (_, index) =>
+          [index === 0 ? from : cutAt(index), cutAt(index + 1)].join(),
+        );
+      },
       reader: ({ bounds, cursor }) => {
         const [from, to] = bounds.split(',').map(Number);
         let at = cursor === undefined ? from : Number(cursor);

@@ -68,7 +68,7 @@ export class World {
         id,
         from: name,
         to: name,
-        settings: {},
+        settings: job.datasets[0],
         records: spec.records,
         bytes: spec.records * size,
         throughput,

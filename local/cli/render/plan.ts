@@ -27,7 +27,11 @@ function monthlyLine({ monthlyUsd }: Costs): string[] {
 }
 
 /** Names the least throughput that gets most of what there is to gain. */
-function fasterLine({ seconds }: Estimate, { alternatives }: Costs, how: (ruPerSecond: number) => string): string[] {
+function fasterLine(
+  { seconds }: Estimate,
+  { alternatives }: Costs,
+  how: (ruPerSecond: number) => string,
+): string[] {
   const best = Math.min(...alternatives.map((each) => each.seconds));
   const faster = alternatives.find(
     (each) => each.seconds <= Math.max(2 * best, 600) && each.seconds < seconds / 2,
@@ -127,7 +131,15 @@ export function planLines(plan: PlanReport, sizing: Sizing | undefined): string[
     ],
     datasetTable(datasets),
     estimateLines(plan),
-    [...alternativesTable(costs), ...fasterLine(estimate, costs, (ru) => `add "boost: { ruPerSecond: ${ru} }" to the job, or create the target with --throughput ${ru}`)],
+    [
+      ...alternativesTable(costs),
+      ...fasterLine(
+        estimate,
+        costs,
+        (ru) =>
+          `add "boost: { ruPerSecond: ${ru} }" to the job, or create the target with --throughput ${ru}`,
+      ),
+    ],
     sizing ? [sizingLine(sizing)] : [],
     adviceTable(datasets),
     findingLines(findings),
@@ -142,7 +154,11 @@ export function openingOf({ id, estimate, costs, datasets, findings }: Report): 
     `${id}: ${headline(datasets.length, estimate)}.`,
     ...monthlyLine(costs),
     // By now the job's throughput and boost are fixed.
-    ...fasterLine(estimate, costs, (ru) => `raise the target to ${formatCount(ru)} RU/s in the portal, and the run follows`),
+    ...fasterLine(
+      estimate,
+      costs,
+      (ru) => `raise the target to ${formatCount(ru)} RU/s in the portal, and the run follows`,
+    ),
     ...findingLines(findings),
   ];
 }

@@ -169,8 +169,29 @@ test('a throughput that is only assumed is kept to at first, and a raise is foun
 });
 
 test('an untold throughput that two lanes cannot reach brings more lanes', async () => {
-  const dataset = { ruPerSecond: 200_000, told: false, pooled: true, records: 100_000, recordBytes: 32_768, roundTripMs: 200 };
+  const dataset = {
+    ruPerSecond: 200_000,
+    told: false,
+    pooled: true,
+    records: 60_000,
+    recordBytes: 32_768,
+    roundTripMs: 200,
+  };
   const { target, world } = await simulate({ datasets: [dataset], instances: 20 });
   assertWithin(world.usage.mostLanes, 6, 100);
-  assertWithin(target.rateBetween(50, 70) / 200_000, 0.85, 1.05);
+  assertWithin(target.rateBetween(35, 50) / 200_000, 0.85, 1.05);
+});
+
+test('a long range is cut up when lanes are idle and the budget is not spent', async () => {
+  const datasets = [
+    { ruPerSecond: 80_000, pooled: true, records: 20_000, recordBytes: 32_768, roundTripMs: 400 },
+  ];
+  const { target, world } = await simulate({
+    datasets,
+    instances: 8,
+    job: { datasets: [{ from: 'model.*', ranges: 1 }] },
+  });
+  assert.equal(world.usage.mostLanes, 8);
+  assert.equal(target.writes.repeated, 0);
+  assertWithin(target.rateBetween(25, 35) / target.rateBetween(4, 9), 3, Infinity);
 });

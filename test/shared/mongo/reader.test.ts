@@ -53,3 +53,41 @@ test('ranges are balanced, and neither splitting nor reading scans more than it 
       1100,
   );
 });
+
+test('the parts of what is left of a range hold each remaining document once', async () => {
+  const { db, simulator } = await bench.scene({
+    items: numbered(6000, (i) => ({ _id: i % 2 === 0 ? i : `key ${i}` })),
+    numbers: numbered(3000),
+  });
+  await bench.target.db(db).collection('numbers').insertMany(numbered(3000));
+  const cosmos = await kind.connect({
+    source: simulator.uri,
+    target: bench.servers.source,
+    job: jobOf(),
+    entraToken: () => Promise.reject(new Error('None.')),
+  });
+  for (const [from, name, total] of [
+    [connection, 'items', 6000],
+    [cosmos, 'numbers', 3000],
+  ] as const) {
+    const { access } = await open(from, `${db}.${name}`, `${db}.copy`);
+    const keys: string[] = [];
+    for (const bounds of await access.split('source', 2)) {
+      const first = await access.reader({ side: 'source', bounds, cursor: undefined }).next(300);
+      keys.push(...first.records.map(access.keyOf));
+      const parts = await access.divide!({ side: 'source', bounds, cursor: first.cursor }, 4);
+      assert.equal(parts.length, 4);
+      for (const [index, part] of parts.entries()) {
+        const reader = access.reader({
+          side: 'source',
+          bounds: part,
+          cursor: index === 0 ? first.cursor : undefined,
+        });
+        for (let page = await reader.next(1000); !page.last; page = await reader.next(1000))
+          keys.push(...page.records.map(access.keyOf));
+      }
+    }
+    assert.deepEqual([keys.length, new Set(keys).size], [total, total]);
+  }
+  await cosmos.close();
+});
