@@ -18,6 +18,8 @@ export class Congestion {
   #cutAt = -Infinity;
   #grownAt = -Infinity;
   #calmMs = 0;
+  /** What got through before the present run of cuts. After a storm, half of it is regained quickly. */
+  #former = { rate: 0, at: 0 };
   readonly #accepted = new RunningTotal();
   readonly #refused = new RunningTotal();
   #throttles: { at: number; acceptedBefore: number }[] = [];
@@ -39,14 +41,16 @@ export class Congestion {
     }
     // Slowly near the rate that was refused, then ever faster: the throughput may have been raised.
     this.#calmMs += ms;
-    const growthPerSecond = Math.min(0.7, 0.005 + 0.006 * (this.#calmMs / 1000) ** 2);
+    const recovering = this.limit < this.#former.rate / 2 && now - this.#cutAt > 500;
+    const growthPerSecond = recovering ? 2 : Math.min(0.7, 0.005 + 0.006 * (this.#calmMs / 1000) ** 2);
     this.limit *= 1 + (growthPerSecond * ms) / 1000;
   }
 
   /** `rate` is what was being sent at. Returns whether the limit was cut. */
   throttled(ru: number, sentAt: number, now: number, rate: number): boolean {
     this.#refused.add(ru, now);
-    if (sentAt <= this.#cutAt) return false;
+    // While the target takes nothing, there is nothing to learn: each request backs off by itself.
+    if (sentAt <= this.#cutAt || this.#grownAt < this.#cutAt) return false;
     const refusedShare = this.#refused.perSecond(2000, now) / this.#accepted.perSecond(2000, now);
     if (!this.#searching && refusedShare < TOLERATED_SHARE) return false;
 
@@ -55,11 +59,14 @@ export class Congestion {
     const measured = this.#searching
       ? lastSecond * 0.6
       : Math.min(lastSecond, this.#sinceEarlierThrottle(now));
+    if (!this.#searching && now - this.#cutAt > 700) this.#former = { rate: lastSecond, at: now };
+    // Cuts compound, and a storm of a few seconds would otherwise bring the rate to nothing.
+    const inStorm = this.#former.rate / 8 / 2 ** ((now - this.#former.at) / 4000);
     const sending = Math.min(this.limit, rate);
     const before = Number.isFinite(sending) ? sending : 2 * lastSecond || SMALLEST_RU_PER_SECOND;
     // A second of dear records holds too few of them to measure by.
-    const fewest = Math.min(before, Math.max(20, ru / 5));
-    const least = this.#searching ? fewest : Math.max(fewest, lastSecond / 2, before / 4);
+    const fewest = Math.min(before, Math.max(20, ru));
+    const least = this.#searching ? fewest : Math.max(fewest, lastSecond / 2, before / 4, inStorm);
     this.limit = Math.max(least, Math.min(before, measured) * BELOW_MEASURED);
     // A guess, or a deep cut, may be well below the truth, so growth starts brisk after it.
     this.#calmMs = this.#searching || this.limit < 0.7 * lastSecond ? 5000 : 0;

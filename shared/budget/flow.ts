@@ -1,3 +1,4 @@
+import { PATIENCE_MS } from '../database/retry.js';
 import { Congestion } from './congestion.js';
 import { TokenBucket } from './token-bucket.js';
 
@@ -16,6 +17,7 @@ export class Flow {
   }
 
   accepted(ru: number): void {
+    if (ru === 0) return;
     this.congestion.accepted(ru, performance.now(), this.bucket.limitedWithin(200));
     if (this.bucket.rate !== this.congestion.limit) this.bucket.rate = this.congestion.limit;
   }
@@ -23,6 +25,6 @@ export class Flow {
   throttled(ru: number, sentAt: number, rate: number, retryAfterMs: number | undefined): void {
     if (!this.congestion.throttled(ru, sentAt, performance.now(), rate)) return;
     this.bucket.rate = this.congestion.limit;
-    this.bucket.hold(Math.min(retryAfterMs ?? 0, 1000));
+    this.bucket.hold(Math.min(retryAfterMs ?? 0, PATIENCE_MS));
   }
 }

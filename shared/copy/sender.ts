@@ -16,6 +16,7 @@ const BATCHES_IN_FLIGHT = 8;
  * With the waits between, that outlasts a partition that is down for a few seconds.
  */
 const LONE_FAILURES = 8;
+const THROTTLES_IN_TURN = 8;
 /** A write that server-side retry held back counts as this much refused. */
 const DELAYED_SHARE = 0.25;
 
@@ -236,7 +237,9 @@ export class Sender<R extends RawRecord> {
     const delay = delayAfter(count, retryAfterMs);
     this.#failingSince ??= Date.now();
     const patienceMs = Math.min(PATIENCE_MS, this.work.migration.limits.giveUpAfterSeconds * 1000);
-    if (Date.now() + delay - this.#failingSince > patienceMs) {
+    // Dear records on a small budget wait their turn for long, which is no sign of a target that takes nothing.
+    const hopeless = delay > patienceMs || unknown !== undefined || count >= THROTTLES_IN_TURN;
+    if (hopeless && Date.now() + delay - this.#failingSince > patienceMs) {
       if (fault) throw fault;
       if (unknown) throw new Fault('unavailable', 'target', unknown.reason);
       throw new Fault('throttled', 'target', 'The target throttles every write.', retryAfterMs);

@@ -36,6 +36,8 @@ export class ModelTarget {
   /** RU charged in each tenth of a second. */
   readonly timeline = new Map<number, number>();
   readonly ruByPartition: number[] = [];
+  /** Of ten writes, this many are throttled whatever the meter says. */
+  storm = 0;
   readonly size: number;
   readonly charge: number;
 
@@ -120,7 +122,10 @@ export class ModelTarget {
   #write(record: ModelRecord): Verdict {
     const { spec, meter, charge } = this;
     const partition = meter.partitionCount === 1 ? 0 : meter.partitionOf(Buffer.from(this.#keyOf(record)));
-    const retryAfterMs = meter.admit(partition, spec.pooled ? (charge * 1000) / spec.ruPerSecond : charge);
+    const retryAfterMs =
+      this.writes.attempted % 10 < this.storm
+        ? 50
+        : meter.admit(partition, spec.pooled ? (charge * 1000) / spec.ruPerSecond : charge);
     this.writes.attempted++;
     if (retryAfterMs > 0) {
       this.writes.throttled++;

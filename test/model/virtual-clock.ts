@@ -1,11 +1,13 @@
+import { Random } from '../support/random.js';
+
 interface Timer {
   run: (() => void) | undefined;
   unref(): Timer;
 }
 
-/** Runs `work` with the global clocks and `setTimeout` replaced by ones that jump from timer to timer. */
+/** Runs `work` with the global clocks and `setTimeout` replaced by ones that jump from timer to timer, and seeded jitter. */
 export async function onVirtualClock<T>(work: () => Promise<T>): Promise<T> {
-  const real = { setTimeout, clearTimeout, dateNow: Date.now };
+  const real = { setTimeout, clearTimeout, dateNow: Date.now, random: Math.random };
   const byMillisecond = new Map<number, Timer[]>();
   let now = 0;
   Object.assign(globalThis, {
@@ -21,6 +23,8 @@ export async function onVirtualClock<T>(work: () => Promise<T>): Promise<T> {
   });
   Date.now = () => 1_800_000_000_000 + now;
   performance.now = () => now;
+  const random = new Random(1);
+  Math.random = () => random.below(2 ** 30) / 2 ** 30;
   try {
     let settled = false;
     const result = work().finally(() => (settled = true));
@@ -37,6 +41,7 @@ export async function onVirtualClock<T>(work: () => Promise<T>): Promise<T> {
   } finally {
     Object.assign(globalThis, { setTimeout: real.setTimeout, clearTimeout: real.clearTimeout });
     Date.now = real.dateNow;
+    Math.random = real.random;
     Reflect.deleteProperty(performance, 'now');
   }
 }

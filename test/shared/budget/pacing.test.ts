@@ -195,3 +195,22 @@ test('a long range is cut up when lanes are idle and the budget is not spent', a
   assert.equal(target.writes.repeated, 0);
   assertWithin(target.rateBetween(25, 35) / target.rateBetween(4, 9), 3, Infinity);
 });
+
+test('after a storm of throttles the full rate is back within seconds', async () => {
+  for (const [told, storm] of [
+    [true, 10],
+    [false, 10],
+    [true, 7],
+  ] as const) {
+    const { target } = await simulate(
+      { datasets: [{ ruPerSecond: 4000, told, records: recordsFor(4000, 30) }] },
+      async (world) => {
+        await sleep(10_000);
+        world.targets[0].storm = storm;
+        await sleep(5000);
+        world.targets[0].storm = 0;
+      },
+    );
+    assertWithin(target.rateBetween(22, 28), 3500, 4700);
+  }
+});
