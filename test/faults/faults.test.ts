@@ -6,7 +6,7 @@ import { testServers } from '../support/mongod.js';
 import { type Result, runSchedules } from './pool.js';
 import { describe, KINDS, scheduleOf } from './schedule.js';
 
-const SEEDS = [12, 17, 19, 22, 26, 34, 37, 64];
+const SEEDS = [12, 17, 19, 21, 22, 26, 47, 64];
 const schedules = SEEDS.map((seed) => scheduleOf(seed));
 
 const [mongo, cassandra] = await Promise.all([testServers(), testCassandra()]);

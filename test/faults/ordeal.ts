@@ -85,7 +85,7 @@ export class Ordeal {
     const phase = this.#phase();
     if (request.writes) this.#lastWriteAt = Date.now();
     if (request.writes && this.#frozen && this.#head()!.run.number > this.#frozenRun) this.#wake();
-    const fitting = this.#triggers.filter(({ fault }) => this.#fits(fault, request));
+    const fitting = this.#triggers.filter((trigger) => this.#fits(trigger, request));
     // Those that have yet to strike go first, or a storm could hide their whole phase from them.
     for (const trigger of fitting.sort((a, b) => a.strikes - b.strikes)) {
       const { fault } = trigger;
@@ -98,13 +98,13 @@ export class Ordeal {
     return undefined;
   }
 
-  #fits({ kind, side, phase }: Fault, request: Request): boolean {
+  #fits({ fault: { kind, side, phase }, strikes }: Trigger, request: Request): boolean {
     if (kind === 'restart' || kind === 'kill-in-flight') return request.side === 'target';
     if (request.side !== side) return false;
     if (kind === 'early-end') return request.scan !== undefined && !this.#scansCut.has(request.scan);
     if (kind === 'partition-down') return request.inWeakPartition;
-    // A target that takes no writes may well go on answering reads.
-    const onlyWrites = side === 'target' && phase === 'copy' && kind !== 'throttle';
+    // In the copy it begins at a write, and only a throttle goes on to strike reads as well.
+    const onlyWrites = side === 'target' && phase === 'copy' && (kind !== 'throttle' || strikes === 0);
     return ['cut', 'timeout', 'throttle', 'outage'].includes(kind) && (request.writes || !onlyWrites);
   }
 

@@ -71,6 +71,13 @@ function phasesOf(kind: Kind, database: Database): Phase[] {
   return ['copy', 'copy', 'verify'];
 }
 
+/** How many fitting requests or calls the phase is sure to have. */
+function chancesOf(kind: Kind, phase: Phase): number {
+  if (phase === 'verify') return kind === 'early-end' || kind === 'lease-expires' ? 4 : 12;
+  if (phase === 'copy') return 4;
+  return phase === 'indexes' || phase === 'finish' ? 1 : 2;
+}
+
 function faultOf(random: Random, kind: Kind, database: Database): Fault {
   const phase = random.pick(phasesOf(kind, database));
   const long = phase === 'copy' || phase === 'verify';
@@ -81,7 +88,7 @@ function faultOf(random: Random, kind: Kind, database: Database): Fault {
     phase,
     // The copy scans only the source.
     side: kind === 'early-end' && phase === 'copy' ? 'source' : side,
-    after: random.below(long ? 4 : phase === 'indexes' || phase === 'finish' ? 1 : 2),
+    after: random.below(chancesOf(kind, phase)),
     applied: random.below(2) === 0,
     lastsMs: random.pick(
       ['outage', 'partition-down', 'store-slow'].includes(kind) ? [500, 3000] : [0, 0, 500, 3000],
