@@ -91,7 +91,7 @@ export class RowFixer implements Writer<RowFix> {
   }
 
   /** Deletes the values that only the target has, and gives the row that is then to be written. */
-  async #clear(fix: RowFix, source: Row, bill: Bill): Promise<Row> {
+  async #clear(fix: RowFix, source: Row, bill: Bill): Promise<Row | null> {
     const { places } = source.layout;
     const cells = source.cells();
     const wrong = fix.target
@@ -102,6 +102,9 @@ export class RowFixer implements Writer<RowFix> {
       const some = unwanted.filter(({ column }) => (column.static ?? false) === statics);
       if (some.length > 0) await this.#delete(fix, source, some, bill);
     }
+    // What is left is right, and keeps its write times, unless the row's life hangs on cells that expire.
+    const lasting = places.every((place) => stampsOf(cells, place).every(({ ttl }) => ttl === 0));
+    if (unwanted.length > 0 && unwanted.length === wrong.length && lasting) return null;
     const partition = partitionOf(source);
     const writesStatics = wrong.some(({ column }) => column.static) && !this.#staticsTaken.has(partition);
     if (this.#staticsTaken.size >= MOST_PARTITIONS_REMEMBERED) this.#staticsTaken.clear();

@@ -22,17 +22,23 @@ function placeOf({ to }: Dataset, key: string): string {
 
 export async function noteForeign(work: RangeWork): Promise<void> {
   const { session, dataset, access, range } = work;
-  const own = await Counterpart.open(work, dataset);
+  const sharing = (await session.plan()).datasets.filter(({ to }) => fullName(to) === fullName(dataset.to));
+  const sources = await Promise.all(sharing.map((each) => Counterpart.open(work, each)));
   const replaces = (await session.job()).onConflict === 'replace';
   const reader = access.reader({ side: 'target', bounds: range.bounds, cursor: range.cursor });
   await forEachPage(work, 'target', reader, async (records) => {
-    const keys = records.map((record) => access.keyOf(record));
-    const partners = await own.partnersOf(records, keys);
-    const entries = records.flatMap((record, index) => {
-      const source = partners[index];
-      const ours = source && (replaces || own.comparer.compare(source, record).fields.length === 0);
-      return ours ? [] : [{ key: placeOf(dataset, access.keyOf(record)), value: {} }];
-    });
+    let left = records;
+    for (const each of sources) {
+      const keys = left.map((record) => access.keyOf(record));
+      const partners = await (each.dataset.id === dataset.id
+        ? each.partnersOf(left, keys)
+        : each.find('source', keys));
+      left = left.filter((record, index) => {
+        const source = partners[index];
+        return !source || (!replaces && each.comparer.compare(source, record).fields.length > 0);
+      });
+    }
+    const entries = left.map((record) => ({ key: placeOf(dataset, access.keyOf(record)), value: {} }));
     if (entries.length > 0) await session.store.put(session.partition, entries);
     return { counts: { foreign: entries.length } };
   });

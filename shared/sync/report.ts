@@ -47,7 +47,8 @@ const CUTOVER_MESSAGES = {
 function cutoverOf(migration: Migration, flawed: boolean): SyncReport['cutover'] {
   if (migration.cutoverAt !== undefined) return flawed ? 'flawed' : 'safe';
   if (!migration.cutover || migration.state === 'cancelled') return undefined;
-  return askedCutover(migration) ? 'asked' : 'refused';
+  if (!askedCutover(migration)) return 'refused';
+  return isActive(migration.state) ? 'asked' : undefined;
 }
 
 function incrementMessage({ earlier, seesDeletes, by }: SyncState, parked: number): string {

@@ -166,6 +166,38 @@ test("others' records stay, a refused change is listed, and a new collection is 
   );
 });
 
+test('two collections in one target spare each other, and a quiet source costs the target nothing', async (t) => {
+  const { db, uris, simulator } = await bench.scene({ a: numbered(3), b: [{ _id: 7, of: 'b' }] });
+  const [[a], [b], [, both]] = [sides(db, 'a'), sides(db, 'b'), sides(db, 'both')];
+  let polls = 0;
+  const app = await onlineApp(t, uris, {
+    host: { runActivity: (name, _input, here) => ((polls += Number(name === 'sync')), here()) },
+  });
+  await app.start({ datasets: ['a', 'b'].map((name) => ({ from: `${db}.${name}`, to: `${db}.both` })) });
+  const requests: string[] = [];
+  simulator.intercept(({ command }) => void requests.push(command));
+  const [before, began] = [polls, Date.now()];
+  await until('it has polled thrice', () => polls >= before + 3);
+  assert.ok(Date.now() - began >= 1500, 'a timer stands between two polls');
+  assert.deepEqual(
+    requests.filter((command) => /find|insert|update|delete/.test(command)),
+    [],
+  );
+
+  await a.insertOne({ _id: 7, of: 'a' });
+  assert.equal((await app.caughtUp()).sync?.parked, 1);
+  await a.deleteMany({ _id: { $in: [1, 7] } });
+  await b.insertOne({ _id: 1, of: 'b' });
+  assert.equal(exitCodeOf(await app.cutOver()), 0);
+  assert.deepEqual(
+    [await both.distinct('_id'), await both.distinct('_id', { of: 'b' })],
+    [
+      [0, 1, 2, 7],
+      [1, 7],
+    ],
+  );
+});
+
 test('an incremental job applies what has changed since its last migration, and copies a new collection', async (t) => {
   const { db, assertCopied } = await bench.scene({ items: numbered(50) });
   const [source] = sides(db);

@@ -12,9 +12,15 @@ export function syncFigures({ state, sync }: Report): string[] {
 }
 
 /** What a migration that is syncing waits for. */
-export function syncHint({ id, state, phase, sync }: Report): string[] {
-  if (state !== 'syncing' || !sync) return [];
-  if (sync.message !== undefined) return [sync.message];
+export function syncHint(report: Report): string[] {
+  if (report.state !== 'syncing') return [];
+  const missed = report.findings.flatMap(({ code, dataset = '' }) => (code === 'new-dataset' ? dataset : []));
+  const warning = `NOT being copied, as new in the source: ${missed.join(', ')}.`;
+  return [...(missed.length > 0 ? [warning] : []), ...waitingFor(report)];
+}
+
+function waitingFor({ id, phase, sync }: Report): string[] {
+  if (sync?.message !== undefined) return [sync.message];
   return phase === 'sync'
     ? [`To finish, stop the writes and run "rangeferry cutover ${id}".`]
     : [`Beside the sync: ${phase ?? ''}. A cutover would have to wait for that.`];

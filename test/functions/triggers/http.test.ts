@@ -214,3 +214,16 @@ it("keeps an unforeseen error's text out of the answer", async (t) => {
   assert.doesNotMatch(answer.text, /internal\.example/);
   assert.match(app.seen.logs.at(-1)!, /request\.failed.*internal\.example/);
 });
+
+it('cuts an online migration over', async () => {
+  const online = jobNamed('online', { datasets: await stage.seed('online', 20), mode: 'online' });
+  await documented('POST', '/api/migrations', '', online);
+  const report = async () => (await documented('GET', '/api/migrations/{id}', 'online')).body;
+  await until('it syncs', async () => (await report()).state === 'syncing');
+  await stage.source.collection('online').deleteOne({ n: 3 });
+  const asked = await documented('POST', '/api/migrations/{id}/cutover', 'online');
+  assert.deepEqual([asked.status, asked.body.sync.cutover], [202, 'asked']);
+  await until('it has ended', async () => (await report()).state === 'completed');
+  assert.match((await report()).sync.message, /^It is safe to switch/);
+  await stage.assertIdentical('online');
+});
