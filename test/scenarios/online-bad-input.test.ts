@@ -88,20 +88,20 @@ test('a lost position stops the run, and stops it again', async (t) => {
 
 for (const verb of ['dropped', 'renamed']) {
   test(`a collection that is ${verb} stops the run, and the target keeps all`, async (t) => {
-    const { db } = await bench.scene({ items: numbered(5) });
-    const app = await onlineApp(t, bench.servers);
-    await app.start({ ...online(db), verify: 'off' });
-    await app.caughtUp();
-    await app.operations.pause('test');
-    await app.settled();
+    const { db, uris, simulator } = await bench.scene({ items: numbered(5) });
+    const app = await onlineApp(t, uris);
+    await app.start(online(db));
     const before = await bytesOf(bench.target, db, 'items');
     const items = bench.source.db(db).collection('items');
-    // With more changes than a batch holds, documents seem deleted before the drop is read.
-    const update = { updateMany: { filter: {}, update: { $inc: { n: 1 } } } };
-    await items.bulkWrite(Array.from({ length: verb === 'dropped' ? 1001 : 1 }, () => update));
-    await (verb === 'dropped' ? items.drop() : items.rename('other'));
-    await bench.source.db(db).createCollection('items');
-    await app.operations.resume('test');
+    if (verb === 'renamed') await items.rename('other');
+    else {
+      // Between a change being read and its documents being read, which then seem to have been deleted.
+      let dropped: Promise<unknown> | undefined;
+      simulator.intercept(
+        async ({ command }) => void (command === 'find' && (await (dropped ??= items.drop()))),
+      );
+      await items.updateMany({}, { $set: { n: 1 } });
+    }
     const report = await app.settled();
     assert.equal(report.state, 'failed');
     assert.match(report.error!.message, new RegExp(`${db}.items has been .*${verb}.*To recover`));
