@@ -139,6 +139,6 @@ export async function readChanges(
     subjects: events.flatMap((event) => subjectsOf(view, event)),
     mark: markOf(end) ?? (last && fieldOf(last, FIELD.token)?.bytes.toString('base64')) ?? mark,
     changedAt: time?.type === BsonType.timestamp ? time.bytes.readUInt32LE(4) * 1000 + skewMs : undefined,
-    caughtUp: view.server.cosmos ? !last : events.length < most && reaches(end, operationTime),
+    caughtUp: events.length < most && reaches(end, operationTime),
   };
 }

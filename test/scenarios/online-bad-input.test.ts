@@ -9,6 +9,7 @@ import { bytesOf, numbered, openMongoBench } from '../support/mongo-judge.js';
 import { uniqueName } from '../support/mongod.js';
 import { onlineApp } from '../support/online.js';
 import { messageOf, planOf } from '../support/plan.js';
+import { keepWriting } from '../support/writer.js';
 
 const [bench, own] = await Promise.all([
   openMongoBench(),
@@ -124,10 +125,15 @@ test('Cosmos DB as a source reports no deletes: the plan says so, and the cutove
   await items.insertOne({ _id: 77 });
   await app.caughtUp();
   assert.equal(await countInTarget('items'), 21);
+  const writer = keepWriting(50, (turn) => items.updateOne({ _id: 77 }, { $set: { turn } }));
+  t.after(() => writer.stop());
+  assert.equal((await app.cutOver()).sync?.cutover, 'refused');
+  await writer.stop();
   const report = await app.cutOver();
-  assert.deepEqual([exitCodeOf(report), report.sync?.deleted], [0, 5]);
+  assert.deepEqual([exitCodeOf(report), report.sync?.cutover], [0, 'safe']);
   await assertCopied('items');
-  assert.equal((await app.operations.kept('test', { limit: 10 })).items.length, 5);
+  const { items: kept } = await app.operations.kept('test', { limit: 20 });
+  assert.equal(kept.filter(({ action }) => action === 'deleted').length, 5);
 });
 
 test('an offline migration has no cutover, and a job is not both online and incremental', async (t) => {
