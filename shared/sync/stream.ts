@@ -36,7 +36,8 @@ export class Stream {
     const { shift, state } = this;
     const began = Date.now();
     const changes = await retrying(() => this.feed.read(state.position, this.#batchSize()), shift.signal);
-    const { subjects, position, caughtUp, changedAt } = changes;
+    // A change that does not tell its time was made after the last poll that left nothing.
+    const { subjects, position, caughtUp, changedAt = state.syncedTo } = changes;
     if (subjects.length > 0) {
       const distinct = [...new Set(subjects)];
       state.quiet = false;
@@ -45,11 +46,11 @@ export class Stream {
       await this.#apply(distinct);
       state.retry = true;
       shift.state.activeAt = Date.now();
-      shift.state.changedAt = Math.max(shift.state.changedAt ?? 0, changedAt ?? 0);
+      shift.state.changedAt = Math.max(shift.state.changedAt ?? 0, changedAt);
     }
     state.position = position;
     state.quiet = caughtUp && subjects.length === 0;
-    state.syncedTo = caughtUp ? began : Math.max(state.syncedTo, Math.min(began, changedAt ?? 0));
+    state.syncedTo = caughtUp ? began : Math.max(state.syncedTo, Math.min(began, changedAt));
     shift.count({ applied: subjects.length });
     return caughtUp;
   }
