@@ -155,7 +155,8 @@ export class Ordeal {
   async #runHere(): Promise<void> {
     const deliveries = new Set<() => Promise<unknown>>();
     // A platform that hears nothing of an activity delivers it again, while the first delivery is still alive.
-    this.#faulty.onStall = () => {
+    this.#faulty.onStall = (overtaken) => {
+      this.#underWay.push(overtaken);
       for (const again of deliveries) this.#underWay.push(this.#redeliver(again));
     };
     const runActivity = (_name: string, input: unknown, runHere: () => Promise<unknown>) => {
