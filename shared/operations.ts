@@ -1,5 +1,6 @@
 import { type ListedReject, listRejects } from './copy/ledger.js';
 import type { Engine } from './engine.js';
+import { Refusal } from './errors.js';
 import type { Budget, Job } from './job/schema.js';
 import { type ChartPoint, chartOf, type RangeMap, rangeMapOf } from './migration/charts.js';
 import { Control, type Launch, type Launcher } from './migration/control.js';
@@ -164,6 +165,18 @@ export class EngineOperations implements Operations {
     if (operation === 'repair' && !isActive(migration.state)) {
       const shelf = { store: this.engine.store, partition: partitionOf(migration.id) };
       await ensureRepairable(shelf, migration, options);
+    }
+    const { id, cutoverAt } = migration;
+    if (
+      operation === 'replay' &&
+      cutoverAt !== undefined &&
+      (await this.engine.migrations.jobOf(migration)).onConflict === 'replace'
+    ) {
+      throw new Refusal(
+        `${id} has been cut over, and under onConflict: replace a replay would overwrite the application's writes. ` +
+          'Use "rangeferry repair --force", which keeps what it overwrites.',
+        'conflict',
+      );
     }
     return this.#launch(await this.#control.perform(migration, operation, options));
   }

@@ -93,6 +93,12 @@ export class RowComparer implements Comparer<Row> {
     const problem = await incompatibility(server, name, table, existing);
     if (problem !== undefined) return { comparable: false, differences: [problem] };
     const differences: string[] = [];
+    const now = await readTable(this.source.server, this.source.name);
+    const planned = new Set(table.values.map((column) => column.name));
+    for (const column of now?.values.filter((each) => !planned.has(each.name)) ?? [])
+      differences.push(
+        `The source has gained the column ${column.name}, which was neither copied nor compared.`,
+      );
     if (orderOf(existing) !== orderOf(table))
       differences.push(`The target's clustering order is (${orderOf(existing)}), not (${orderOf(table)}).`);
     if (existing.defaultTtl !== table.defaultTtl)

@@ -79,8 +79,8 @@ export class Control {
     if (isActive(latest.state) && (await this.launcher.isAlive(latest))) {
       return { migration: latest, launched: false };
     }
-    if (latest.run.operation === 'verify' && latest.run.operationNumber === 1) {
-      // It only ever judged another tool's copy, so there is nothing of ours to resume.
+    if (latest.run.operation !== 'migrate') {
+      // Only a verification, repair or replay is unfinished, and that is not what is being asked for.
       return this.create(job, latest, 'migrate');
     }
     await this.#refuseChanges(latest, job);
@@ -90,6 +90,13 @@ export class Control {
 
   /** A new migration of the job, numbered after `latest`. */
   async create(job: Job, latest: Migration | undefined, operation: Operation): Promise<Launch> {
+    if (latest?.cutoverAt !== undefined && operation === 'migrate') {
+      throw new Refusal(
+        `${latest.id} has been cut over, so the target is newer than the source, and another copy would undo the ` +
+          "application's writes. To copy all the same, give the job another name.",
+        'conflict',
+      );
+    }
     const sequence = (latest?.sequence ?? 0) + 1;
     const id = `${job.name}-${sequence}`;
     const migration: Migration = {
@@ -100,6 +107,8 @@ export class Control {
       limits: limitsSchema.parse(job),
       state: 'pending',
       createdAt: Date.now(),
+      // The target is no less live for being verified under a new number.
+      cutoverAt: latest?.cutoverAt,
       activeMs: 0,
       run: newRun(this.launcher, { operation, operationNumber: 1, options: {} }, 1),
       samples: [],

@@ -128,11 +128,12 @@ const reshaping: Check = (evidence) => {
   ];
 };
 
-const reshapedFilter: Check = ({ selected }) => {
+const reshapedFilter: Check = ({ selected, source, job }) => {
   const [filter, rules] = [filterOf(selected), Reshaping.of(selected.settings)];
   return when(
     filter && rules && !rules.queryInTarget(filter),
-    'note',
+    // Such a source's deletes reach the target only as the extras that the cutover finds.
+    source.cosmos && job.mode === 'online' ? 'blocker' : 'note',
     'filter-on-reshaped-field',
     "The filter depends on fields that reshaping changes, so it cannot be applied to the target. Verification will not report the target's other documents as extra.",
   );

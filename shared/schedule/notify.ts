@@ -43,7 +43,8 @@ function noticeOf(report: Report): object {
     operation,
     seconds,
     totals,
-    verification,
+    // The listed differences name records' keys, and a reason may quote their values.
+    verification: verification && { ...verification, differences: undefined },
     error,
   };
 }

@@ -6,7 +6,9 @@ import { STOP } from '../migration/outcome.js';
 import type { Step } from '../migration/step.js';
 
 /** A verification, repair or replay is something that a person asks for now, so only `migrate` has a window. */
-function mustWait({ limits: { window }, run }: Migration, now: number): boolean {
+function mustWait({ limits: { window }, run, cutover }: Migration, now: number): boolean {
+  // So is a cutover, and the application is down until it is through.
+  if (cutover && cutover.refusedAt === undefined) return false;
   return window !== undefined && run.operation === 'migrate' && !isOpen(window, now);
 }
 

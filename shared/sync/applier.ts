@@ -128,7 +128,8 @@ export class Applier {
     const keysOf = (some: KeyedFix[]): string[] => some.map(({ key }) => key);
     const destroying = fixes.filter(({ target }) => target);
     const keys = keysOf(destroying);
-    const spared = guarded && !replaces ? await foreignAmong(session, dataset, keys) : new Set<string>();
+    const unasked = keysOf(destroying.filter(({ source }) => !source || !replaces));
+    const spared = guarded ? await foreignAmong(session, dataset, unasked) : new Set<string>();
     for (const sibling of this.siblings) {
       const theirs = await sibling.find('source', keys);
       for (const [index, { key, target }] of destroying.entries()) {

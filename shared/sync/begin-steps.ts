@@ -79,9 +79,11 @@ export const groundStep: Step = {
   async run({ session, migration: { limits } }): Promise<Outcome> {
     const { earlier, seesDeletes } = await syncOf(session);
     const fresh = (await session.plan()).datasets.filter(({ id }) => !earlier?.datasets.includes(id));
-    // Under replace, a feed touches only keys that the source has had, and these are the job's to overwrite.
+    // Under replace, the keys that a feed names are the job's to overwrite. But it names those outside a filter too.
     const harmless = seesDeletes && (await session.job()).onConflict === 'replace';
-    const filled = harmless ? [] : fresh.filter(({ targetExists }) => targetExists);
+    const filled = fresh.filter(
+      ({ targetExists, settings }) => targetExists && (!harmless || settings.filter !== undefined),
+    );
     if (filled.length > 0) {
       const ranges = (): Promise<NewRange[]> => splitDatasets(session, filled, 'target', limits);
       const passes = await runStages(session, [{ name: 'foreign', activity: NOTE_FOREIGN, ranges }]);

@@ -83,7 +83,9 @@ async function sumSource(
     await session.store.create(session.partition, key, await takePositions(session));
     return again();
   }
-  const stage = sweepStage(context, nameOf(attempt, part), (dataset) => ({
+  // What an earlier run summed says nothing of the writes since it ended.
+  const name = nameOf(attempt, part === 'after' ? `after-${context.migration.run.number}` : part);
+  const stage = sweepStage(context, name, (dataset) => ({
     since: part === 'before' ? positionOf(sync, dataset) : undefined,
     digest: positionOf(stored.value, dataset),
   }));

@@ -3,6 +3,8 @@ import type { Shelf } from '../ranges/pass.js';
 import { addCounts } from '../ranges/range.js';
 import { plural } from '../util/format.js';
 import { sum } from '../util/numbers.js';
+import { KINDS } from '../verify/difference.js';
+import { loadFindings, totalOf } from '../verify/findings.js';
 import type { OverallVerification } from '../verify/report.js';
 import { askedCutover } from './request.js';
 import { loadFeed } from './shift.js';
@@ -51,6 +53,13 @@ function cutoverOf(migration: Migration, flawed: boolean): SyncReport['cutover']
   return isActive(migration.state) ? 'asked' : undefined;
 }
 
+/** A cutover stores what it found even where the report shows no verification. */
+async function hasStoredFlaws(shelf: Shelf): Promise<boolean> {
+  const findings = await loadFindings(shelf);
+  const total = totalOf(findings?.counts ?? {});
+  return (findings?.schema.length ?? 0) > 0 || KINDS.some((kind) => (total[kind] ?? 0) > 0);
+}
+
 function incrementMessage({ earlier, seesDeletes, by }: SyncState, parked: number): string {
   const unseen = by === 'sweep' ? 'Deletes and backdated writes' : 'Deletes';
   return [
@@ -80,7 +89,8 @@ export async function syncReportOf(
   const quiet = streams.length > 0 && streams.every((stream) => stream.quiet) && isActive(migration.state);
   const over =
     migration.cutoverAt !== undefined || (!sync.online && sync.ended) || migration.state === 'cancelled';
-  const flawed = rejected > 0 || (verification ? !verification.clean : parked > 0);
+  const flawed =
+    rejected > 0 || (verification ? !verification.clean : parked > 0 || (await hasStoredFlaws(shelf)));
   const cutover = cutoverOf(migration, flawed);
   return {
     lagSeconds: over ? undefined : quiet && lagMs < QUIET_STANDS_MS ? 0 : Math.round(lagMs / 100) / 10,
