@@ -11,7 +11,7 @@ import { Semaphore } from './util/semaphore.js';
 const DEFAULT_TIME_BOX_MS = 240_000;
 const DEFAULT_MOST_LANES = 200;
 /** Records between being read and being acknowledged, for all lanes of a process. Each is held about three times. */
-const BYTES_IN_FLIGHT = 16 * 1024 * 1024;
+const BYTES_IN_FLIGHT = 14 * 1024 * 1024;
 
 /** What a host gives the engine. */
 export interface EngineOptions extends Credentials {

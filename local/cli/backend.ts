@@ -32,8 +32,8 @@ export async function withBackend<T>(
     const { RemoteOperations } = await import('../remote-operations.js');
     return use({ operations: new RemoteOperations(options.url, process.env) });
   }
-  // With memory to spare, V8 lets the heap grow to four times what is live before it collects.
-  setFlagsFromString('--heap-growing-percent=50');
+  // With memory to spare, V8 lets the heap grow to four times what is live before it collects. Much less costs CPU.
+  setFlagsFromString('--heap-growing-percent=150');
   const secrets = withFlagSecrets(await openSecrets(process.env), options);
   const store = openSqliteStore(stateFolder(options));
   const app = await LocalApp.open({

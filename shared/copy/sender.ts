@@ -16,6 +16,7 @@ const BATCHES_IN_FLIGHT = 8;
  * With the waits between, that outlasts a partition that is down for a few seconds.
  */
 const LONE_FAILURES = 8;
+const MOST_CANARIES = 16;
 const THROTTLES_IN_TURN = 8;
 /** A write that server-side retry held back counts as this much refused. */
 const DELAYED_SHARE = 0.25;
@@ -57,6 +58,7 @@ export class Sender<R extends RawRecord> {
     private readonly work: RangeWork,
     private readonly writer: Writer<R>,
     private readonly learnt: Learnt<R>,
+    private readonly withCanary: Set<Learnt<unknown>>,
   ) {
     this.#spreader = new Spreader(
       work.pacer.throughput.metered ? writer.partitionOf?.bind(writer) : undefined,
@@ -67,7 +69,8 @@ export class Sender<R extends RawRecord> {
     const learnt = await work.session.once<Learnt<R>>(`writes ${work.pass} ${work.dataset.id}`, () =>
       Promise.resolve({ cost: new CostModel(WRITE_RU_PER_KB), mostRecords: writer.maxBatch.records }),
     );
-    return new Sender(work, writer, learnt);
+    const withCanary = await work.session.once('canaries', () => Promise.resolve(new Set<Learnt<unknown>>()));
+    return new Sender(work, writer, learnt, withCanary);
   }
 
   /** Resolves once every record is in the target or rejected. Throws a `Fault` when the target takes nothing for long. */
@@ -186,12 +189,21 @@ export class Sender<R extends RawRecord> {
         left.push(record);
       }
     }
-    if (landed) this.learnt.canary = landed;
+    if (landed) this.#keepCanary(landed);
     if (left.length < batch.length) this.#recovered();
     if (left.length === 0) {
       this.learnt.mostRecords = Math.min(this.writer.maxBatch.records, this.learnt.mostRecords * 1.1 + 1);
     }
     return left;
+  }
+
+  /** A record keeps its whole page in memory, so only the datasets that were written last have one. */
+  #keepCanary(record: R): void {
+    const { withCanary, learnt } = this;
+    learnt.canary = record;
+    withCanary.delete(learnt);
+    const [oldest] = withCanary.add(learnt);
+    if (oldest && withCanary.size > MOST_CANARIES && withCanary.delete(oldest)) oldest.canary = undefined;
   }
 
   #recovered(): void {

@@ -20,7 +20,10 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
   const views = { source: viewOf(route, 'source'), target: viewOf(route, 'target') };
   let seenToExist = false;
   return {
-    prepare: () => prepare(route),
+    async prepare() {
+      await prepare(route);
+      seenToExist = true;
+    },
     throughput: () => readThroughput(target, dataset.to),
     indexes: targetIndexes(route),
     dial: dialOf(route),

@@ -12,6 +12,8 @@ const PAGES_IN_FLIGHT = 4;
 const PAGE_STAY_MS = 700;
 const MOST_PAGE_RECORDS = 2000;
 const MOST_PAGE_BYTES = 1024 * 1024;
+/** The objects and promises that go with a record on its way, in bytes. */
+const RECORD_OVERHEAD = 1024;
 const SLOW_READ_MS = 250;
 
 /** What a lane has learnt of a dataset's pages, kept for its next range. */
@@ -143,7 +145,7 @@ export async function forEachPage<R extends RawRecord>(
       if (commits.length === PAGES_IN_FLIGHT) await commits.shift();
       if (work.windingDown.aborted || state.failed) break;
       // Whole bytes: a rounding error that stayed held would keep out a record larger than all the memory for good.
-      const expected = Math.ceil(pageRecords(work, side, sizing) * sizing.bytesEach);
+      const expected = Math.ceil(pageRecords(work, side, sizing) * (sizing.bytesEach + RECORD_OVERHEAD));
       await memory.acquire(expected);
       let page: Page<R>;
       try {
@@ -156,11 +158,12 @@ export async function forEachPage<R extends RawRecord>(
         throw error;
       }
       const bytes = sum(page.records, (record) => record.size);
-      memory.release(expected - bytes);
+      const held = bytes + page.records.length * RECORD_OVERHEAD;
+      memory.release(expected - held);
       if (bytes > 0) sizing.bytesEach = Math.max(bytes / page.records.length, sizing.bytesEach / 2);
       sizing.most = Math.min(MOST_PAGE_RECORDS, sizing.most * 1.002);
       last = page.last;
-      const committed = finish(page, bytes, commits.at(-1));
+      const committed = finish(page, held, commits.at(-1));
       committed.catch(() => (state.failed = true));
       commits.push(committed);
     }
