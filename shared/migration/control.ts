@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { COPY_PASS } from '../copy/ledger.js';
 import { Refusal } from '../errors.js';
 import { type Budget, type Job, limitsSchema } from '../job/schema.js';
 import { bindingPlan } from '../plan/plan.js';
+import { loadPass } from '../ranges/pass.js';
 import {
   type AutomaticPause,
   isActive,
@@ -15,7 +17,7 @@ import {
   type RunRef,
   type StopReason,
 } from './migration.js';
-import type { Migrations } from './migrations.js';
+import { type Migrations, partitionOf } from './migrations.js';
 
 /** Whoever would host a new run: Azure, or a process on this machine. */
 export interface Launcher {
@@ -148,6 +150,14 @@ export class Control {
     if (run.operation === 'migrate' && !isFinished(state)) {
       throw new Refusal(
         `${id} has not finished its copy. Resume or cancel it, then ${operation} it.`,
+        'conflict',
+      );
+    }
+    const shelf = { store: this.migrations.store, partition: partitionOf(id) };
+    // A replay ends as `completed`, which would vouch for the records that were never read.
+    if (operation === 'replay' && !(await loadPass(shelf, COPY_PASS))?.result) {
+      throw new Refusal(
+        `${id} never finished a copy, so a replay of its rejects would leave records out. Run its job again to copy them all.`,
         'conflict',
       );
     }
