@@ -5,15 +5,13 @@ import { until } from '../support/cli.js';
 import type { Trigger } from './schedule.js';
 
 const SLOW_MS = 150;
-/** Only there to end a stall that nothing overtakes, even on a very busy machine. */
-const STALL_LIMIT_MS = 400_000;
 
 /** The real store, with the schedule's faults between it and the engine. */
 export class FaultyStore implements Store {
   /** Awaited before the migration leaves the copy. */
   beforeSettling: (() => Promise<void>) | undefined;
   /** Called when a lane stalls, so that its activity is delivered again. */
-  onStall: ((overtaken: Promise<unknown>) => void) | undefined;
+  onStall: (() => void) | undefined;
   /** The lease of the stalled lane, which to everyone else has run out. */
   #stalled: { key: string; attempts: number } | undefined;
 
@@ -74,16 +72,16 @@ export class FaultyStore implements Store {
     const due = (trigger: Trigger) => trigger.fault.kind === 'lease-expires' && trigger.pull(this.phase(), 0);
     if (!counts.read || this.#stalled || !this.triggers.some(due)) return;
     this.#stalled = { key, attempts };
-    const overtaken = until(
+    this.onStall?.();
+    await until(
       'another lane has moved the range on',
       async () => {
         const range = (await this.real.get<Range>(partition, key))?.value;
         return !range || range.done || (range.attempts > attempts && range.counts.read! > counts.read!);
       },
-      STALL_LIMIT_MS,
+      // The schedule's own limit ends it, with the stall still there to be seen.
+      Infinity,
     ).finally(() => (this.#stalled = undefined));
-    this.onStall?.(overtaken);
-    await overtaken;
   }
 
   #aged<T>(entry: Entry<T>): Entry<T> {

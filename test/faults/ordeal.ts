@@ -1,17 +1,15 @@
 // Runs one schedule: repeats the migration through its faults until it has ended, and judges the result.
 import assert from 'node:assert/strict';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import Sqlite from 'libsql';
-import type { Migration } from '../../shared/migration/migration.js';
-import { openSqliteStore, SQLITE_FILE } from '../../shared/store/sqlite-store.js';
+import type { LaneInput } from '../../shared/migration/outcome.js';
 import { openApp, type TestApp, type TestJob, testJob } from '../support/app.js';
-import { startCli, tempFolder, until, writeJob } from '../support/cli.js';
+import { startCli, until, writeJob } from '../support/cli.js';
 import { openCassandraScene } from './cassandra-scene.js';
 import { FaultyStore } from './faulty-store.js';
 import { openMongoScene } from './mongo-scene.js';
 import type { Request, Scene } from './scene.js';
 import { describe, type Fault, needsCli, type Schedule, Trigger } from './schedule.js';
+import { StoredState } from './stored-state.js';
 
 const MOST_RUNS = 8;
 /** Stretches the copy over a few checkpoints, at no cost in CPU. */
@@ -24,26 +22,25 @@ type Cli = ReturnType<typeof startCli>;
 
 export class Ordeal {
   /** How each run ended, and what it logged. */
-  readonly story: string[] = [];
+  readonly #story: string[] = [];
   readonly #triggers: Trigger[];
-  readonly #folder = tempFolder();
-  readonly #store = openSqliteStore(this.#folder);
-  /** A connection of its own, since a simulator must know the phase without waiting. */
-  readonly #state = new Sqlite(join(this.#folder, SQLITE_FILE), { timeout: 30_000 });
-  readonly #heads = this.#state.prepare("SELECT value FROM entries WHERE part = 'migrations'");
+  readonly #state = new StoredState();
   readonly #faulty: FaultyStore;
   readonly #scansCut = new Set<string>();
-  readonly #underWay: Promise<unknown>[] = [];
+  /** What faults have set going, with its name. */
+  readonly #underWay = new Map<Promise<unknown>, string>();
   readonly #processes: Cli[] = [];
   #scene!: Scene;
   #job!: TestJob;
   #frozen: Cli | undefined;
   #frozenRun = 0;
   #lastWriteAt = 0;
+  /** Of the latest run in this process. */
+  #logs: string[] = [];
 
   constructor(private readonly schedule: Schedule) {
     this.#triggers = schedule.faults.map((fault) => new Trigger(fault));
-    this.#faulty = new FaultyStore(this.#store, this.#triggers, () => this.#phase());
+    this.#faulty = new FaultyStore(this.#state.store, this.#triggers, () => this.#state.phase());
   }
 
   async run(): Promise<void> {
@@ -52,39 +49,55 @@ export class Ordeal {
     this.#scene = await open(this.schedule, (request) => this.#strike(request));
     this.#job = { datasets: this.#scene.datasets, maxRecordsPerSecond: RECORDS_PER_SECOND[database] };
     try {
-      for (let runs = 0; this.#head()?.state !== 'completed'; runs++) {
+      for (let runs = 0; this.#state.head()?.state !== 'completed'; runs++) {
         assert.ok(runs < MOST_RUNS, `The migration has not ended after ${MOST_RUNS} runs.`);
         const next = this.#triggers.find(({ fault, strikes }) => needsCli(fault.kind) && strikes === 0);
         await (next || this.schedule.onlyCli ? this.#runCli(next) : this.#runHere());
         await this.#checkRun();
       }
       this.#wake();
-      await Promise.all([...this.#underWay, ...this.#processes.map(({ ended }) => ended)]);
+      await Promise.all([...this.#underWay.keys(), ...this.#processes.map(({ ended }) => ended)]);
       await this.#judge();
+      this.#story.push('It has passed, and is being cleared away.');
+    } catch (error) {
+      // Clearing away may hang, which must not hide this.
+      this.#story.push(`It has failed, and is being cleared away: ${String(error).slice(0, 300)}`);
+      throw error;
     } finally {
       for (const { child } of this.#processes) child.kill('SIGKILL');
-      await Promise.allSettled(this.#underWay);
+      await Promise.allSettled(this.#underWay.keys());
       await this.#scene.close();
-      this.#state.close();
-      await this.#store.close();
+      await this.#state.close();
     }
   }
 
-  #head(): Migration | undefined {
-    const row = this.#heads.get() as { value: string } | undefined;
-    return row && JSON.parse(row.value);
+  /** What there is to go on, when it has failed or hangs. */
+  evidence(): string[] {
+    const said = this.#processes.at(-1)?.output.stderr.slice(-600);
+    return [
+      `Yet to strike: ${this.#unfired().join('; ') || 'nothing'}`,
+      `Waiting for: ${[...this.#underWay.values()].join('; ') || 'no fault'}`,
+      ...this.#state.describe(),
+      ...this.#story,
+      ...(said ? [`The last command said: ${said}`] : []),
+      ...this.#logs.slice(-20),
+    ];
   }
 
-  /** A run that is pending still shows the phase in which the one before it ended. */
-  #phase(): string | undefined {
-    const head = this.#head();
-    return head?.state === 'running' ? head.phase : undefined;
+  #unfired(): string[] {
+    return this.#triggers.filter(({ strikes }) => strikes === 0).map(({ fault }) => describe(fault));
+  }
+
+  /** A failure is left unhandled, which ends the process and fails the schedule at once. */
+  #track(what: string, work: Promise<unknown>): void {
+    this.#underWay.set(work, what);
+    void work.then(() => this.#underWay.delete(work));
   }
 
   #strike(request: Request): Fault | undefined {
-    const phase = this.#phase();
+    const phase = this.#state.phase();
     if (request.writes) this.#lastWriteAt = Date.now();
-    if (request.writes && this.#frozen && this.#head()!.run.number > this.#frozenRun) this.#wake();
+    if (request.writes && this.#frozen && this.#state.head()!.run.number > this.#frozenRun) this.#wake();
     const fitting = this.#triggers.filter((trigger) => this.#fits(trigger, request));
     // Those that have yet to strike go first, or a storm could hide their whole phase from them.
     for (const trigger of fitting.sort((a, b) => a.strikes - b.strikes)) {
@@ -93,7 +106,7 @@ export class Ordeal {
       if (!trigger.pull(phase, actedOut ? fault.lastsMs : 0)) continue;
       if (fault.kind === 'early-end') this.#scansCut.add(request.scan!);
       if (actedOut) return fault;
-      this.#underWay.push(this.#disrupt(fault));
+      this.#track(describe(fault), this.#disrupt(fault));
     }
     return undefined;
   }
@@ -125,8 +138,8 @@ export class Ordeal {
     const { source, target } = this.#scene.uris;
     const env = { RANGEFERRY_SECRET_SOURCE: source, RANGEFERRY_SECRET_TARGET: target };
     const trapped = next && next.fault.kind !== 'kill-in-flight';
-    const args = ['run', writeJob(testJob(this.#job)), '--state', this.#folder, '--json'];
-    const cli = startCli(args, { ...env, ...(trapped && trapFor(next.fault, this.#folder)) });
+    const args = ['run', writeJob(testJob(this.#job)), '--state', this.#state.folder, '--json'];
+    const cli = startCli(args, { ...env, ...(trapped && trapFor(next.fault, this.#state.folder)) });
     this.#processes.push(cli);
     await until(
       'the command has ended or is frozen',
@@ -136,47 +149,49 @@ export class Ordeal {
     );
     if (next?.fault.kind === 'freeze' && cli.output.stderr.includes(SPRUNG)) {
       next.strikes++;
-      [this.#frozen, this.#frozenRun] = [cli, this.#head()!.run.number];
+      [this.#frozen, this.#frozenRun] = [cli, this.#state.head()!.run.number];
       // An increment that arrives after the counters were settled is beyond any guarantee.
       this.#faulty.beforeSettling = async () => {
         this.#wake();
         this.#lastWriteAt = Date.now();
         await until('the woken process writes no more', () => Date.now() - this.#lastWriteAt > QUIET_MS);
       };
-      return void this.story.push('A command was frozen.');
+      return void this.#story.push('A command was frozen.');
     }
     const { code, stderr } = await cli.ended;
     if (trapped && stderr.includes(SPRUNG)) next.strikes++;
-    this.story.push(`A command ended with ${code ?? cli.child.signalCode}: ${stderr.slice(-600)}`);
-    if (code !== null && this.#head()?.state === 'completed')
+    this.#story.push(`A command ended with ${code ?? cli.child.signalCode}: ${stderr.slice(-600)}`);
+    if (code !== null && this.#state.head()?.state === 'completed')
       assert.equal(code, 3, 'the exit code for rejects');
   }
 
   async #runHere(): Promise<void> {
-    const deliveries = new Set<() => Promise<unknown>>();
-    // A platform that hears nothing of an activity delivers it again, while the first delivery is still alive.
-    this.#faulty.onStall = (overtaken) => {
-      this.#underWay.push(overtaken);
-      for (const again of deliveries) this.#underWay.push(this.#redeliver(again));
-    };
-    const runActivity = (_name: string, input: unknown, runHere: () => Promise<unknown>) => {
-      if ((input as { pass?: string }).pass) deliveries.add(runHere);
-      return runHere().finally(() => deliveries.delete(runHere));
-    };
     let app: TestApp | undefined;
+    const deliveries = new Map<LaneInput, string>();
+    // A platform that hears nothing of an activity delivers it again, while the first delivery is still alive.
+    this.#faulty.onStall = () => {
+      for (const [input, name] of deliveries)
+        this.#track('a stalled lane to be overtaken', this.#redeliver(app!, name, input));
+    };
+    const runActivity = (name: string, input: unknown, runHere: () => Promise<unknown>) => {
+      const lane = input as LaneInput;
+      if (lane.pass) deliveries.set(lane, name);
+      return runHere().finally(() => deliveries.delete(lane));
+    };
     try {
       app = await openApp(this.#scene.uris, {
         store: this.#faulty,
         timeBoxMs: this.schedule.timeBoxMs,
         host: { runActivity },
       });
+      this.#logs = app.logs;
       await app.operations.start(testJob(this.#job));
       await app.app.idle();
-      await Promise.all(this.#underWay);
-      this.story.push(...app.logs.filter((line) => /failed|ended/.test(line)).slice(-8));
+      await Promise.all(this.#underWay.keys());
+      this.#story.push(...app.logs.filter((line) => /failed|ended/.test(line)).slice(-8));
     } finally {
       // Only a failing store can keep it from closing, which is then the end of this run and no more.
-      await app?.close().catch((error: unknown) => this.story.push(String(error)));
+      await app?.close().catch((error: unknown) => this.#story.push(String(error)));
     }
     assert.equal(
       await Promise.race([app.app.engine.memory.acquire(2 ** 40), sleep(20_000, 'held', { ref: false })]),
@@ -185,24 +200,29 @@ export class Ordeal {
     );
   }
 
-  async #redeliver(activity: () => Promise<unknown>): Promise<void> {
-    do await activity().catch(() => undefined);
+  /** In the current round: a lane that has been called in takes no range, and the stalled one keeps others from being dealt. */
+  async #redeliver({ app }: TestApp, name: string, input: LaneInput): Promise<void> {
+    const host = await app.functions();
+    do
+      await host
+        .invokeActivity(name, { ...input, round: this.#state.head()!.run.round })
+        .catch(() => undefined);
     while (this.#faulty.stalled && (await sleep(100, true)));
   }
 
   /** Nobody has to watch a migration: past its assessment, only the death of its process ends a run early. */
   async #checkRun(): Promise<void> {
-    const { state, phase, error } = this.#head()!;
+    const { state, phase, error } = this.#state.head()!;
     if (state !== 'failed') return;
     assert.equal(phase, 'assess', `The run failed: ${error?.message}`);
     await sleep(1000);
   }
 
   async #judge(): Promise<void> {
-    const unfired = this.#triggers.filter(({ strikes }) => strikes === 0).map(({ fault }) => describe(fault));
+    const unfired = this.#unfired();
     await this.#scene.judge();
     const { records, rejects } = this.#scene;
-    const app = await openApp(this.#scene.uris, { store: this.#store });
+    const app = await openApp(this.#scene.uris, { store: this.#state.store });
     try {
       const { id, totals, verification } = await app.operations.report('test');
       const listed = (items: { dataset: string; key: string }[]) =>
@@ -221,8 +241,9 @@ export class Ordeal {
         extra: 0,
         schema: [],
       };
-      assert.deepEqual(verification, { ...verification, ...agreeing });
       const { items } = await app.operations.differences('test', { limit: 1000 });
+      this.#story.push(...items.filter(({ kind }) => kind !== 'missing').map((item) => JSON.stringify(item)));
+      assert.deepEqual(verification, { ...verification, ...agreeing });
       assert.deepEqual(listed(items), rejects.toSorted(), 'the list of differences');
     } finally {
       await app.close();

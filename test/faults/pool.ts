@@ -2,7 +2,14 @@ import { type ChildProcess, fork } from 'node:child_process';
 import type { Schedule } from './schedule.js';
 
 /** Only there to end a schedule that hangs. */
-const LIMIT_MS = 900_000;
+const LIMIT_MS = 180_000;
+/** For a worker to say where it hangs, or to start. */
+const ANSWER_MS = 60_000;
+
+export interface Order {
+  schedule: Schedule;
+  limitMs: number;
+}
 
 export interface Result {
   schedule: Schedule;
@@ -10,7 +17,12 @@ export interface Result {
   seconds: number;
 }
 
-function answerOf(worker: ChildProcess): Promise<{ failure?: string }> {
+/** Starting a Cassandra of its own, and restarting it, takes minutes by itself. */
+function limitOf({ database, faults }: Schedule): number {
+  return database === 'cassandra' && faults.some(({ kind }) => kind === 'restart') ? 3 * LIMIT_MS : LIMIT_MS;
+}
+
+function answerOf(worker: ChildProcess, limitMs: number): Promise<{ failure?: string }> {
   return new Promise((resolve) => {
     const answer = (result: { failure?: string }) => {
       clearTimeout(limit);
@@ -18,7 +30,10 @@ function answerOf(worker: ChildProcess): Promise<{ failure?: string }> {
       resolve(result);
     };
     const died = (code: number | null) => answer({ failure: `Its process ended with ${code}.` });
-    const limit = setTimeout(answer, LIMIT_MS, { failure: 'It hangs.' });
+    const limit = setTimeout(() => {
+      answer({ failure: 'Its process does not answer.' });
+      worker.kill('SIGKILL');
+    }, limitMs + ANSWER_MS);
     worker.on('message', answer).on('exit', died);
   });
 }
@@ -34,12 +49,13 @@ export async function runSchedules(schedules: Schedule[], width: number, onResul
         worker = fork(new URL('worker.ts', import.meta.url), {
           execArgv: ['--import', import.meta.resolve('tsx')],
         });
-        ({ failure } = await answerOf(worker));
+        ({ failure } = await answerOf(worker, LIMIT_MS));
       }
       const began = Date.now();
       if (failure === undefined) {
-        worker.send(schedule);
-        ({ failure } = await answerOf(worker));
+        const limitMs = limitOf(schedule);
+        worker.send({ schedule, limitMs } satisfies Order);
+        ({ failure } = await answerOf(worker, limitMs));
       }
       onResult({ schedule, failure, seconds: (Date.now() - began) / 1000 });
       if (failure === undefined) continue;

@@ -9,6 +9,7 @@ export const PHASES = [
   'copy',
   'settle',
   'indexes',
+  'sync',
   'verify',
   'finish',
 ] as const;
@@ -54,6 +55,8 @@ export interface Schedule {
   /** Ranges of each dataset. */
   ranges: number;
   timeBoxMs: number | undefined;
+  /** A writer is at work until the cutover. */
+  online?: boolean;
 }
 
 /** A real restart of Cassandra takes a minute of CPU, so only one seed in this many has one. */
@@ -129,6 +132,24 @@ export function scheduleOf(seed: number, database: Database = DATABASES[seed % 2
     ranges: random.pick([1, 2, 3]),
     timeBoxMs: random.pick([undefined, 300]),
   };
+}
+
+/** The online family, whose seeds stand for other schedules. The copy and the sync each get a kill, a throttle or both. */
+export function onlineScheduleOf(seed: number, database: Database = DATABASES[seed % 2]): Schedule {
+  const random = new Random(seed);
+  const faults = (['copy', 'sync'] as const).flatMap((phase) =>
+    random
+      .pick<Kind[]>([['throttle'], ['kill-in-flight'], ['throttle', 'kill-in-flight']])
+      .map((kind): Fault => ({
+        kind,
+        phase,
+        side: 'target',
+        after: random.below(16),
+        applied: false,
+        lastsMs: kind === 'throttle' ? random.pick([0, 500, 3000]) : 0,
+      })),
+  );
+  return { seed, database, faults, onlyCli: true, ranges: 1, timeBoxMs: undefined, online: true };
 }
 
 export function needsCli(kind: Kind): boolean {

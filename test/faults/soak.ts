@@ -1,17 +1,20 @@
-// npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N]
+// npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online]
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { testCassandra } from '../support/cassandra.js';
 import { testServers } from '../support/mongod.js';
 import { runSchedules } from './pool.js';
-import { type Database, DATABASES, describe, scheduleOf } from './schedule.js';
+import { type Database, DATABASES, describe, onlineScheduleOf, scheduleOf } from './schedule.js';
 
-const USAGE = 'Usage: npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N]';
+const USAGE =
+  'Usage: npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online]';
 
 function readOptions() {
   const text = { type: 'string' } as const;
-  const { values } = parseArgs({ options: { count: text, seed: text, database: text, 'at-once': text } });
-  const number = (name: keyof typeof values, otherwise: number) => {
+  const { values } = parseArgs({
+    options: { count: text, seed: text, database: text, 'at-once': text, online: { type: 'boolean' } },
+  });
+  const number = (name: 'count' | 'seed' | 'at-once', otherwise: number) => {
     if (!/^[1-9]\d{0,8}$/.test(values[name] ?? '1'))
       throw new Error(`--${name} must be a whole number from 1.`);
     return Number(values[name] ?? otherwise);
@@ -23,6 +26,7 @@ function readOptions() {
     count: number('count', values.seed ? 1 : 200),
     width: number('at-once', 8),
     database,
+    online: values.online ?? false,
   };
 }
 
@@ -33,8 +37,9 @@ try {
   console.error(`${(error as Error).message}\n${USAGE}`);
   process.exit(2);
 }
-const { first, count, width, database } = options;
-const schedules = Array.from({ length: count }, (_, index) => scheduleOf(first + index, database));
+const { first, count, width, database, online } = options;
+const family = online ? onlineScheduleOf : scheduleOf;
+const schedules = Array.from({ length: count }, (_, index) => family(first + index, database));
 const needs = (name: Database) => schedules.some((schedule) => schedule.database === name);
 
 const mongo = needs('mongo') ? await testServers() : undefined;
@@ -46,6 +51,7 @@ if (mongo)
   });
 if (cassandra) process.env.RANGEFERRY_TEST_CASSANDRA = cassandra.uri;
 
+console.log(`Running ${count} from seed ${first}, ${width} at once. Each gets its line when it has ended.`);
 const reruns: string[] = [];
 await runSchedules(schedules, width, ({ schedule, failure, seconds }) => {
   const faults = schedule.faults.map(describe).join('; ');
@@ -54,7 +60,9 @@ await runSchedules(schedules, width, ({ schedule, failure, seconds }) => {
   );
   if (failure === undefined) return;
   console.log(failure.replace(/^/gm, '     '));
-  reruns.push(`npm run soak -- --seed ${schedule.seed} --database ${schedule.database}`);
+  reruns.push(
+    `npm run soak -- --seed ${schedule.seed} --database ${schedule.database}${online ? ' --online' : ''}`,
+  );
 });
 await Promise.all([mongo?.stop(), cassandra?.stop()]);
 

@@ -1,14 +1,16 @@
 // One process of pool.ts: runs the schedules that it is sent, one after the other.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { OnlineOrdeal } from './online-ordeal.js';
 import { Ordeal } from './ordeal.js';
-import type { Schedule } from './schedule.js';
+import type { Order } from './pool.js';
 
 process.on('disconnect', () => process.exit());
-process.on('message', async (schedule: Schedule) => {
-  const ordeal = new Ordeal(schedule);
-  const failure = await ordeal.run().then(
-    () => undefined,
-    (error: Error) => [error.stack, ...ordeal.story].join('\n'),
-  );
-  process.send!({ failure });
+process.on('message', async ({ schedule, limitMs }: Order) => {
+  const ordeal = schedule.online ? new OnlineOrdeal(schedule) : new Ordeal(schedule);
+  const cause = await Promise.race([
+    ordeal.run().catch((error: Error) => error.stack ?? String(error)),
+    sleep(limitMs, `It has not ended after ${limitMs / 1000} s.`, { ref: false }),
+  ]);
+  process.send!({ failure: cause && [cause, ...ordeal.evidence()].join('\n') });
 });
 process.send!({});

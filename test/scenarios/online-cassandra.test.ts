@@ -1,70 +1,21 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { exitCodeOf } from '../../local/cli/exit-code.js';
-import { startCassandraSimulator } from '../../local/simulator/cassandra/simulator.js';
+import { EVERY_ONLINE_FAULT, OnlineOrdeal } from '../faults/online-ordeal.js';
 import { fill, REPLICATION, testKeyspace } from '../shared/cassandra/harness.js';
-import { eventRow, startCassandraWriter, writerTables } from '../support/cassandra-writer.js';
-import { cli, startCli, tempFolder, until } from '../support/cli.js';
 import { onlineApp } from '../support/online.js';
 import { messageOf } from '../support/plan.js';
 
-const { server, judge, from, to, defer } = await testKeyspace('online');
+const { server, judge, from, to } = await testKeyspace('online');
+// So that the ordeal starts no server of its own.
+process.env.RANGEFERRY_TEST_CASSANDRA = server.uri;
 const plain = { source: server.uri, target: server.uri };
 const OLD = 'USING TIMESTAMP 1700000000000000';
 const datasets = (...tables: string[]) =>
   tables.map((table) => ({ from: `${from}.${table}`, to: `${to}.${table}` }));
 
-test('a writer goes on through copy and catch-up, throttles and kills; after the cutover both sides are the same', async (t) => {
-  const [keyspace, copy, count] = [`${from}_app`, `${to}_app`, 200];
-  await judge.run(`CREATE KEYSPACE ${keyspace} ${REPLICATION}`, ...writerTables(keyspace));
-  await fill(judge, count, (index) => eventRow(keyspace, index, OLD));
-  const simulator = await startCassandraSimulator({ upstream: server.uri });
-  defer(() => simulator.stop());
-  let requests = 0;
-  simulator.intercept(({ kind }) =>
-    kind === 'write' && [20, 70, 300].includes(++requests) ? { type: 'throttle' } : undefined,
-  );
-  const env = { RANGEFERRY_STATE: tempFolder() };
-  const flags = ['--from', server.uri, '--to', simulator.uri];
-  const job = [
-    '--include',
-    `${keyspace}.*`,
-    '--into',
-    `${copy}.*`,
-    '--name',
-    'live',
-    '--throughput',
-    '10000',
-  ];
-  const run = () => startCli(['run', ...flags, ...job, '--mode', 'online', '--json'], env);
-  const writer = startCassandraWriter(judge, { keyspace, count, seed: 3, rate: 10 });
-  t.after(() => writer.stop());
-
-  for (const ready of [() => requests > 50, (said: string) => /syncing/.test(said)]) {
-    const { child, ended, output } = run();
-    await until(
-      'it is at work',
-      () => (assert.equal(child.exitCode, null, output.stderr), ready(output.stderr)),
-    );
-    child.kill('SIGKILL');
-    await ended;
-  }
-  const running = run();
-  await until('it syncs again', () => /syncing.*lag \d/.test(running.output.stderr));
-  assert.match(running.output.stderr, /That is downtime: about \d/);
-  const early = await cli(['cutover', 'live'], env);
-  assert.equal(early.code, 1, early.all);
-  assert.match(early.stdout, /NOT safe to switch: writes still arrive/);
-
-  assert.ok((await writer.stop()) > 50, 'the writer was at work');
-  const done = await cli(['cutover', 'live'], env);
-  assert.equal(done.code, 0, done.all);
-  assert.match(done.stdout, /It is safe to switch/);
-  assert.equal((await running.ended).json().verification.identical, true);
-  // A row from which something was deleted is written again above the target's write times.
-  for (const table of ['events', 'hits', 'links'])
-    await judge.assertIdentical(`${keyspace}.${table}`, `${copy}.${table}`, { stamps: false });
-});
+test('a writer goes on through copy and catch-up, throttles and kills; after the cutover both sides are the same', () =>
+  new OnlineOrdeal({ seed: 3, database: 'cassandra', faults: EVERY_ONLINE_FAULT }).run());
 
 test('a catch-up pass writes the newer cells at their own times, also from a slow clock; a dropped table stops it', async (t) => {
   const [source, target] = [`${from}.rows`, `${to}.rows`];

@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { after, test } from 'node:test';
 import { BSON, type Document } from 'mongodb';
 import { exitCodeOf } from '../../local/cli/exit-code.js';
-import { openSqliteStore } from '../../shared/store/sqlite-store.js';
-import { cli, startCli, tempFolder, until, writeJob } from '../support/cli.js';
+import { EVERY_ONLINE_FAULT, OnlineOrdeal } from '../faults/online-ordeal.js';
+import { until } from '../support/cli.js';
 import { bytesOf, numbered, openMongoBench } from '../support/mongo-judge.js';
 import { account, startMongoWriter } from '../support/mongo-writer.js';
 import { onlineApp } from '../support/online.js';
@@ -15,65 +15,8 @@ const accounts = (count: number) => Array.from({ length: count }, (_, id) => acc
 const sides = (db: string, name = 'items') =>
   [bench.source, bench.target].map((client) => client.db(db).collection<Document & { _id: number }>(name));
 
-test('a writer goes on through copy and sync, throttles and kills; after the cutover both sides are the same', async (t) => {
-  const count = 1500;
-  const scene = await bench.scene({ items: accounts(count) }, { metered: true });
-  const { db, uris, simulator } = scene;
-  let requests = 0;
-  simulator.intercept(({ documents }) =>
-    documents.length > 0 && [4, 30, 60].includes(++requests) ? { kind: 'throttle', fromItem: 1 } : undefined,
-  );
-  const env = {
-    RANGEFERRY_SECRET_A: uris.source,
-    RANGEFERRY_SECRET_B: uris.target,
-    RANGEFERRY_STATE: tempFolder(),
-  };
-  const job = writeJob({
-    name: 'live',
-    source: { secret: 'a' },
-    target: { secret: 'b' },
-    datasets: [{ from: `${db}.items`, shardKey: 'tenant', filter: { open: true }, throughput: 3000 }],
-    boost: { ruPerSecond: 4000 },
-    maxRejects: 0,
-  });
-  const store = openSqliteStore(env.RANGEFERRY_STATE);
-  t.after(() => store.close());
-  const stateIs = async (state: string) =>
-    (await store.get<Document>('migrations', 'live-1'))?.value.state === state;
-  const writer = startMongoWriter(bench.source, { db, collection: 'items', count, seed: 1, rate: 80 });
-  t.after(() => writer.stop());
-  const run = () => startCli(['run', job, '--mode', 'online', '--json'], env);
-
-  for (const [what, ready] of [
-    ['it copies', async () => (await scene.countInTarget('items')) > 200],
-    ['it syncs', () => stateIs('syncing')],
-  ] as const) {
-    const { child, ended, output } = run();
-    await until(what, async () => (assert.equal(child.exitCode, null, output.stderr), ready()));
-    const sent = requests;
-    await until('it writes', () => requests > sent + 2);
-    child.kill('SIGKILL');
-    await ended;
-  }
-  const running = run();
-  await until('it syncs again', () => /syncing.*lag \d/.test(running.output.stderr));
-  const early = await cli(['cutover', 'live'], env);
-  assert.equal(early.code, 1, early.all);
-  assert.match(early.stdout, /NOT safe to switch: writes still arrive/);
-  assert.equal(simulator.throughputOf(db, 'items'), 4000);
-
-  assert.ok((await writer.stop()) > 100, 'the writer was at work');
-  const done = await cli(['cutover', 'live'], env);
-  assert.equal(done.code, 0, done.all);
-  assert.match(done.stdout.trimEnd().split('\n').at(-1)!, /^It is safe to switch/);
-  const ran = await running.ended;
-  assert.equal(ran.code, 0, ran.all);
-  const { verification, cutoverAt, sync, totals } = ran.json();
-  assert.deepEqual([verification.identical, typeof cutoverAt, totals.rejected], [true, 'string', 0]);
-  assert.ok(sync.applied > 100 && sync.deleted > 0, JSON.stringify(sync));
-  await scene.assertCopied('items', { open: true });
-  assert.equal(simulator.throughputOf(db, 'items'), 3000);
-});
+test('a writer goes on through copy and sync, throttles and kills; after the cutover both sides are the same', () =>
+  new OnlineOrdeal({ seed: 1, database: 'mongo', faults: EVERY_ONLINE_FAULT }).run());
 
 test('unique values move and reshaping applies, with every activity run twice at once; histories hold no position', async (t) => {
   const { db } = await bench.scene({ items: accounts(300) });
