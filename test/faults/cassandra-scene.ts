@@ -46,7 +46,9 @@ export async function openCassandraScene(
   const from = uniqueName('faults');
   const to = `${from}_copy`;
 
-  const rows = rowsOf(new Random(seed));
+  // A write that was frozen on its way lives longer by as long as it waited, which on a busy machine is a difference.
+  const frozen = faults.some(({ kind }) => kind === 'freeze');
+  const rows = rowsOf(new Random(seed)).map((row) => (frozen ? { ...row, ttl: 0 } : row));
   await judge.run(
     `CREATE KEYSPACE ${from} ${REPLICATION}`,
     `CREATE TABLE ${from}.events (p int, c int, note text, items list<int>, PRIMARY KEY (p, c))`,
