@@ -6,7 +6,7 @@ import type { Migrations } from '../../shared/migration/migrations.js';
 import { MIGRATION } from '../orchestrators/migration.js';
 
 /** A run is stored before its orchestration is started, and may be seen in between. */
-export const LAUNCH_GRACE_MS = 60_000;
+const LAUNCH_GRACE_MS = 60_000;
 const ENDED = new Set<string>(['Completed', 'Failed', 'Canceled', 'Terminated']);
 
 /** The migration is stored, and nothing runs it yet. The message is safe to show; the cause is for the log. */

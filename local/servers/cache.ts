@@ -4,7 +4,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 
 /** Where downloaded servers are kept: outside the checkout, so that every clone shares them. */
-export function cacheFolder(): string {
+function cacheFolder(): string {
   const { RANGEFERRY_CACHE, XDG_CACHE_HOME } = process.env;
   return RANGEFERRY_CACHE || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'rangeferry');
 }

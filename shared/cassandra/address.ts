@@ -1,7 +1,7 @@
 import type { Address, Side } from '../database/database.js';
 import { Refusal } from '../errors.js';
 
-export const DEFAULT_PORT = 9042;
+const DEFAULT_PORT = 9042;
 const COSMOS_PORT = 10350;
 const FORMS =
   'cassandra://user:password@host1,host2:9042?dc=NAME&tls=true, ' +

@@ -10,7 +10,7 @@ import { newestTime, Row, stampsOf } from './row.js';
 import { readTable } from './table.js';
 
 /** Write times come from the clients' clocks, and a write may be under way for a while before it can be read. */
-export const CLOCK_SKEW_MS = 60_000;
+const CLOCK_SKEW_MS = 60_000;
 
 interface Position {
   /** In ms since 1970. */

@@ -5,7 +5,7 @@ import { formatBytes, formatCount } from '../util/format.js';
 import { CODE, isInvalid, isSchemaMismatch, lacksCellOptions, ServerFault } from './faults.js';
 import type { Row } from './row.js';
 
-export const COSMOS_ROW_BYTES = 2 * 1024 * 1024;
+const COSMOS_ROW_BYTES = 2 * 1024 * 1024;
 export const CELL_OPTIONS = [
   'cosmosdb_cell_level_timestamp = true',
   'cosmosdb_cell_level_timestamp_tombstones = true',

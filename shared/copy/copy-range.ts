@@ -9,7 +9,7 @@ import type { Reject } from './reject.js';
 import { Sender } from './sender.js';
 
 /** Writes whatever `reader` gives, and keeps the ledger: read = written + alreadyPresent + rejected. */
-export async function copyFrom(work: RangeWork, reader: Reader<RawRecord>): Promise<void> {
+async function copyFrom(work: RangeWork, reader: Reader<RawRecord>): Promise<void> {
   const { access, range, migration, session } = work;
   const context = { attempt: range.attempts - (range.cleanEnds ?? 0), sequence: migration.sequence };
   const sender = await Sender.open(work, await retrying(() => access.writer(context), work.signal));

@@ -160,7 +160,7 @@ export interface DatasetAccess<R extends RawRecord = RawRecord> {
   /** A key as a person would write it in a query. */
   describeKey(key: string): string;
   lookup(side: Side, keys: readonly string[]): Promise<Lookup<R>>;
-  comparer?(): Promise<Comparer<R>>;
+  comparer(): Promise<Comparer<R>>;
   readonly tracker?: Tracker<R>;
 }
 

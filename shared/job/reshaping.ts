@@ -24,7 +24,7 @@ export const reshapeSchema = z
 export type Reshape = z.output<typeof reshapeSchema>;
 
 /** Whether `path` is the field `outer`, or lies inside it. */
-export function isWithin(path: string, outer: string): boolean {
+function isWithin(path: string, outer: string): boolean {
   return path === outer || path.startsWith(`${outer}.`);
 }
 

@@ -2,8 +2,8 @@ import { z } from 'zod';
 import { fieldPath, reshapeSchema, reshapingProblem } from './reshaping.js';
 import { windowSchema } from './timing.js';
 
-export const DEFAULT_MAX_REJECTS = 1000;
-export const DEFAULT_GIVE_UP_AFTER_SECONDS = 600;
+const DEFAULT_MAX_REJECTS = 1000;
+const DEFAULT_GIVE_UP_AFTER_SECONDS = 600;
 
 /** A name goes into instance ids, store keys and URLs unescaped, hence the narrow alphabet. */
 export const nameSchema = z

@@ -13,7 +13,7 @@ import {
   valueAt,
 } from './raw-bson.js';
 
-export const ID = Buffer.from('_id');
+const ID = Buffer.from('_id');
 
 export function idOf(document: Buffer): RawValue {
   const id = fieldOf(document, ID);

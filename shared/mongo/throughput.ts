@@ -52,7 +52,7 @@ export function offerFields(setting: ThroughputSetting | undefined): Document {
 }
 
 /** A collection's own RU/s, else its database's. With neither, the account is serverless and tells no figure. */
-export function throughputFrom(
+function throughputFrom(
   collection: DatasetName,
   own: number | undefined,
   shared: number | undefined,

@@ -4,7 +4,7 @@ import type { Shelf } from './pass.js';
 import { addCounts, type Counts, type Range } from './range.js';
 
 /** Many checkpoints long, so that a slow store does not cost a healthy lane its range. */
-export const LEASE_MS = 15_000;
+const LEASE_MS = 15_000;
 
 /** Work that the target has acknowledged. */
 export interface Progress {

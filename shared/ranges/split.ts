@@ -19,7 +19,7 @@ const LEAST_SECONDS = 30;
 const MOST_BYTES = 256 * 1024 * 1024;
 
 /** A range resumes from its cursor, so there need only be enough of them to keep every lane busy to the end. */
-export function rangeCount({ settings, throughput, records, bytes }: Dataset, limits: Limits): number {
+function rangeCount({ settings, throughput, records, bytes }: Dataset, limits: Limits): number {
   if (settings.ranges !== undefined) return settings.ranges;
   const budget = budgetOf({ provisioned: throughput.ruPerSecond }, limits.budget);
   const lanes = lanesFor(throughput.metered, { provisioned: budget });

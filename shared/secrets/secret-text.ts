@@ -1,7 +1,7 @@
 import { Refusal } from '../errors.js';
 
 /** Key Vault's rule, applied everywhere, so that a job that runs on a laptop also runs on Azure. */
-export const SECRET_NAME = /^[A-Za-z0-9-]{1,127}$/;
+const SECRET_NAME = /^[A-Za-z0-9-]{1,127}$/;
 
 const QUOTE_PAIRS = ['""', "''", '“”', '‘’'];
 

@@ -1,9 +1,7 @@
 import { CostModel, READ_RU_PER_KB } from '../budget/cost-model.js';
 import type { Answers, Comparer } from '../database/comparing.js';
 import type { Dataset, DatasetAccess, RawRecord, Side } from '../database/database.js';
-import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
-import { Refusal } from '../errors.js';
 import type { Session } from '../migration/session.js';
 import { paced } from '../ranges/pages.js';
 import type { RangeWork } from '../ranges/range-work.js';
@@ -20,12 +18,7 @@ export async function comparerOf(session: Session, dataset: Dataset): Promise<Co
   const access = await session.access(dataset);
   const cache = comparers.get(access) ?? new Map<0, Promise<Comparer>>();
   comparers.set(access, cache);
-  return remembered(cache, 0, () =>
-    retrying(() => {
-      if (!access.comparer) throw new Refusal(`${fullName(dataset.from)} cannot be compared.`);
-      return access.comparer();
-    }),
-  );
+  return remembered(cache, 0, () => retrying(() => access.comparer()));
 }
 
 export function bytesEachOf({ bytes, records }: Dataset): number {

@@ -8,7 +8,7 @@ import { testAzurite } from './azurite.js';
 import { until } from './cli.js';
 import { startKeyVault } from './key-vault.js';
 
-export const API_KEY = 'key-of-the-test-app';
+const API_KEY = 'key-of-the-test-app';
 
 export function jobNamed(name: string, more: object) {
   return { name, source: { secret: 'source' }, target: { secret: 'target' }, ...more };

@@ -4,8 +4,8 @@ import { ErrorCode, Refusal } from './errors.js';
 import type { Request } from './requests.js';
 import type { BoundStatement } from './statement.js';
 
-export const MAX_ROW_BYTES = 2 * 1024 * 1024;
-export const MAX_BATCH_STATEMENTS = 100;
+const MAX_ROW_BYTES = 2 * 1024 * 1024;
+const MAX_BATCH_STATEMENTS = 100;
 
 const ONE = 0x01;
 const LOCAL_ONE = 0x0a;

@@ -1,6 +1,6 @@
 import type { Statement } from './statement.js';
 
-export const TIMELINE_BUCKET_MS = 50;
+const TIMELINE_BUCKET_MS = 50;
 
 export interface Charges {
   writeRu: number;

@@ -24,7 +24,7 @@ export function requestedIndexes({ request }: Exchange): RequestedIndex[] {
   });
 }
 
-export function collectionName({ request }: Exchange): string {
+function collectionName({ request }: Exchange): string {
   if (request.collection) return request.collection;
   throw new Refusal(Code.BadValue, `${request.command} needs the name of a collection.`);
 }
