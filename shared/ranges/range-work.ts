@@ -99,7 +99,7 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
     windDown.abort(stopped);
     grace ??= setTimeout(() => abort.abort(stopped), GRACE_MS);
   };
-  const timeBox = setTimeout(() => windDown.abort(stopped), session.engine.timeBoxMs);
+  let timeBox: NodeJS.Timeout | undefined;
   const lastResort = setTimeout(stop, session.engine.timeBoxMs + 120_000);
   const checkpoints = keepCheckpointing(lease, abort);
   let work: RangeWork | undefined;
@@ -145,6 +145,8 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
       },
       checkpoint: () => lease.checkpoint(),
     };
+    // Only now: a time box that joining had used up would end every activity before its first page.
+    timeBox = setTimeout(() => windDown.abort(stopped), session.engine.timeBoxMs);
     await task(work);
     lease.endCleanly();
     const divide = partsWanted > 0 && !lease.range.done && task.divider?.(work);
