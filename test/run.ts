@@ -43,7 +43,15 @@ try {
       }),
   ]);
   // Many tests mostly wait for a budget, so more files run at once than there are cores.
-  const args = ['--import', 'tsx', '--test', '--test-concurrency=4', '--test-reporter=spec', ...files];
+  const args = [
+    '--import',
+    'tsx',
+    '--test',
+    '--test-concurrency=4',
+    '--test-timeout=600000',
+    '--test-reporter=spec',
+    ...files,
+  ];
   const [code] = await once(spawn(process.execPath, args, { env, stdio: 'inherit' }), 'exit');
   process.exitCode = code ?? 1;
 } catch (error) {

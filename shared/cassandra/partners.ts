@@ -1,5 +1,6 @@
 // Finds the source's rows for a page of the target's in a few queries rather than one a row. The two sides may order
 // partitions differently, but a page holds each partition's rows together, and all but the first from their start.
+import { Fault } from '../database/fault.js';
 import { mapLimited } from '../util/async.js';
 import { int32, joinCells, type Cell } from './cells.js';
 import { equalities, nameList, qualified } from './cql.js';
@@ -28,6 +29,8 @@ function inParts<T>(all: readonly T[], size: number): T[][] {
 export class Partners {
   /** The source refused one of these queries, so every row is looked up by itself. */
   #refused = false;
+  /** Lowered when a page times out. */
+  #mostPageRows = Infinity;
   readonly #select: string;
 
   /** Both sides order their partitions alike. */
@@ -122,7 +125,11 @@ export class Partners {
     const { server, layout } = this.source;
     let state: Buffer | undefined;
     do {
-      const page = await server.read(statement, pageRows + 1, state);
+      const size = Math.min(pageRows + 1, this.#mostPageRows);
+      const page = await server.read(statement, size, state).catch((error: unknown) => {
+        if (error instanceof Fault && error.kind === 'timeout') this.#mostPageRows = Math.ceil(size / 2);
+        throw error;
+      });
       const readAt = Date.now();
       for (const row of page.rows.map((data) => new Row(data, layout, readAt, true)))
         found.set(keyOf(row), row);

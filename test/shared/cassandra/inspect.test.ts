@@ -127,7 +127,12 @@ test('RU/s are known only for what the job creates with a figure, and shared whe
   for (const [index, name] of ['a', 'b', 'own'].entries()) {
     const { owner, ruPerSecond } = simulator.throughputOf(`${to}_shared.${name}`)!;
     assert.equal(ruPerSecond, name === 'own' ? 700 : 4000);
-    assert.deepEqual(await opened[index]!.access.throughput(), { owner, metered: true, ruPerSecond });
+    assert.deepEqual(await opened[index]!.access.throughput(), {
+      owner,
+      metered: true,
+      ruPerSecond,
+      assumed: true,
+    });
   }
   assert.deepEqual((await into('a')).inspection.throughput, { owner: `${to}_shared`, metered: true });
   assert.deepEqual((await inspect('plain')).inspection.throughput, { owner: `${to}.plain`, metered: true });
