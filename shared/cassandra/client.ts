@@ -6,7 +6,7 @@ import type { Side } from '../database/database.js';
 import { Fault } from '../database/fault.js';
 import { messageOf, Refusal } from '../errors.js';
 import type { CassandraAddress } from './address.js';
-import { closeStrayHosts, RAW_ROWS } from './driver-hooks.js';
+import { closeStrayHosts, RAW_ROWS, reconnectOneAtATime } from './driver-hooks.js';
 import { causeOf, faultOf } from './faults.js';
 
 const { policies, types } = cassandra;
@@ -65,6 +65,7 @@ export async function openClient(
     monitorReporting: { enabled: false },
   });
   closeStrayHosts(client);
+  reconnectOneAtATime(client);
   const connecting = client.connect();
   let timer: NodeJS.Timeout | undefined;
   const deadline = new Promise<never>((_, reject) => {

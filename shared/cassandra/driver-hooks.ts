@@ -69,6 +69,7 @@ interface ClientInternals {
   isShuttingDown: boolean;
   hosts: { on(event: 'remove', listener: (host: Pooled) => void): void };
   controlConnection: {
+    _refresh: (hosts?: unknown) => Promise<void>;
     on(event: 'newConnection', listener: (error: unknown, connection: unknown, host?: Pooled) => void): void;
   };
 }
@@ -84,4 +85,21 @@ export function closeStrayHosts(client: Client): void {
   internals.controlConnection.on('newConnection', (_error, _connection, host) => {
     if (host && internals.isShuttingDown) close(host);
   });
+}
+
+/**
+ * While connections keep breaking, the driver starts a second reconnection of its control connection during the first.
+ * One then trips over the other, with a rejection that nothing handles, and the process ends.
+ */
+export function reconnectOneAtATime(client: Client): void {
+  const control = (client as unknown as ClientInternals).controlConnection;
+  const refresh = control._refresh.bind(control);
+  let running: Promise<void> | undefined;
+  control._refresh = (hosts) => {
+    // With hosts, it is the running one that tries the next of them.
+    if (hosts) return refresh(hosts);
+    return (running ??= refresh()
+      .catch(() => void setTimeout(() => void control._refresh(), 1000).unref())
+      .finally(() => (running = undefined)));
+  };
 }

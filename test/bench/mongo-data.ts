@@ -26,9 +26,10 @@ export async function openMongoData(replicaSet = false) {
     return {
       _id,
       customer,
-      total: index / 4 + 0.125,
-      placed: new Date(index * 1000),
+      // In alphabetical order, which is how Spark writes fields back.
       note: pool.slice(start, start + bytes - 78),
+      placed: new Date(index * 1000),
+      total: index / 4 + 0.125,
     };
   }
 

@@ -24,7 +24,9 @@ for (const method of ['create', 'replace', 'put']) {
       current = value.state === 'completed' ? 'finish' : value.phase;
     // In the copy, only checkpoints that hold progress count.
     const fits = partition !== 'hosts' && current === phase && (phase !== 'copy' || value?.counts?.read > 0);
-    const due = fits && passed++ === after;
+    // A quick copy may have fewer checkpoints than were reckoned with, and then its range's last one is taken.
+    const due = fits && passed <= after && (passed++ === after || (phase === 'copy' && value.done));
+    if (due) passed = Infinity;
     if (due && !applied) spring();
     const result = await write.call(this, partition, key, value, version);
     if (due && applied) spring();

@@ -179,9 +179,14 @@ test('a table of 400 RU/s is filled without a setting, a row of many writes incl
     160,
     (n) => `UPDATE ${cql} USING TIMESTAMP ${TIME + n} SET s = s + {${n}} WHERE id = ${n < 100 ? 0 : n}`,
   );
+  let writes = 0;
+  // However slow the machine, the long row meets a throttle in its middle.
+  target.intercept(({ kind }) =>
+    kind === 'write' && ++writes % 40 === 0 ? { type: 'throttle' } : undefined,
+  );
   await assertCopies({ throughput: undefined });
   assert.equal(target.throughputOf(`${to}.slow`)!.ruPerSecond, 400);
-  assert.ok(target.stats().writes.throttled > 0);
+  assert.ok(writes > 160, 'the throttled writes were sent again');
 });
 
 test('a view and a custom index are findings, and the tables of the keyspace are copied', async () => {

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { promisify } from 'node:util';
 import cassandra from 'cassandra-driver';
 import { startCassandraSimulator } from '../../../local/simulator/cassandra/simulator.js';
-import { RAW_ROWS } from '../../../shared/cassandra/driver-hooks.js';
+import { RAW_ROWS, reconnectOneAtATime } from '../../../shared/cassandra/driver-hooks.js';
 import { testKeyspace } from './harness.js';
 
 const { server, judge, from, defer } = await testKeyspace('hooks');
@@ -65,4 +65,23 @@ test('a client that has reconnected leaves nothing running once it is closed', a
   const args = ['--import', import.meta.resolve('tsx'), '--input-type=module', '--eval', script];
   await promisify(execFile)(process.execPath, args, { timeout: 60_000 }).finally(() => proxy.stop());
   assert.equal(requests, 2);
+});
+
+test('two reconnections that overlap do not trip over each other', async () => {
+  const made = client();
+  reconnectOneAtATime(made);
+  await made.connect();
+  const { controlConnection: control } = made as never as {
+    controlConnection: Record<string, () => Promise<void>>;
+  };
+  const register = control._registerToConnectionEvents;
+  let second: Promise<void> | undefined;
+  // The second begins at the worst moment: just before the first looks at the host that it has found.
+  control._registerToConnectionEvents = async () => {
+    await register.call(control);
+    second ??= control._refresh();
+  };
+  await control._refresh();
+  await second;
+  assert.equal((await made.execute(SELECT)).rowLength, 1);
 });
