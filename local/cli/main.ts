@@ -24,3 +24,6 @@ try {
 } catch (error) {
   process.exitCode = fail(error);
 }
+
+// Once the result is out, a connection that a driver has failed to close must not keep a script waiting.
+process.stdout.write('', () => setTimeout(() => process.exit(), 2000).unref());
