@@ -150,7 +150,7 @@ export function renew(migration: Migration, workerId: string, wish: Wish | undef
       ceiling === Infinity ? { share: Infinity, short: false } : nextShare(ceiling, demand, claimsOn(rate));
     grant.shares[rate] = share;
     claims[rate] = { share: share === Infinity ? 0 : share, demand, used: Math.round(used) };
-    if (short) grant.renewInMs = renewInMs / 2;
+    if (short) grant.renewInMs = renewInMs / 6;
   }
   const tolerance = Math.min(0.1, others.length / 100);
   const willDo = (rate: string): boolean => {

@@ -69,7 +69,10 @@ console.log("Medians, with the spread in brackets. Budgets are the simulator's; 
 try {
   for (const name of chosen) {
     console.log(`\n${name}`);
-    await SECTIONS[name](bench);
+    await SECTIONS[name](bench).catch((error: unknown) => {
+      console.error(error);
+      process.exitCode = 1;
+    });
     // Idle servers still flush and compact, which would tax the next section.
     await (await mongo)?.close();
     mongo = undefined;

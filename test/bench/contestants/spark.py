@@ -27,7 +27,8 @@ else:
         "spark.cassandra.connection.port": port,
         "spark.cassandra.connection.remoteConnectionsPerExecutor": "10",
         "spark.cassandra.output.batch.size.rows": "1",
-        "spark.cassandra.output.concurrent.writes": "1000",
+        # With 1,000 the writes fail on a node that shares two cores with Spark.
+        "spark.cassandra.output.concurrent.writes": "100",
         "spark.cassandra.output.batch.grouping.buffer.size": "1000",
         "table": "rows",
     }
