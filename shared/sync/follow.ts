@@ -109,8 +109,9 @@ export async function followFeeds(
   const before = shift.counts.applied;
   try {
     const reached = await work(shift, goal, deadline).finally(() => shift.end());
-    const { changedAt = 0, activeAt = sync.takenAt } = shift.state;
-    const waitMs = Date.now() - activeAt > DORMANT_AFTER_MS ? DORMANT_POLL_MS : QUIET_POLL_MS;
+    const { changedAt = 0, activeAt = 0 } = shift.state;
+    const quietMs = Date.now() - (activeAt || sync.takenAt);
+    const waitMs = quietMs > DORMANT_AFTER_MS ? DORMANT_POLL_MS : QUIET_POLL_MS;
     const busy = (!reached && shift.counts.applied !== before) || Date.now() - activeAt < LINGER_MS;
     return { reached, applied: shift.counts.applied ?? 0, changedAt, later: again(busy ? 0 : waitMs) };
   } catch (error) {
