@@ -128,9 +128,11 @@ test('two collections in one target spare each other, and a quiet source costs t
   );
 
   await a.insertOne({ _id: 7, of: 'a' });
-  assert.equal((await app.caughtUp()).sync?.parked, 1);
+  const { sync } = await app.reaches('it has seen the clash', ({ sync }) => sync?.parked);
+  assert.equal(sync?.parked, 1);
   await a.deleteMany({ _id: { $in: [1, 7] } });
   await b.insertOne({ _id: 1, of: 'b' });
+  await app.reaches('it has seen all four changes', ({ sync }) => sync!.applied >= 4);
   assert.equal(exitCodeOf(await app.cutOver()), 0);
   assert.deepEqual(
     [await both.distinct('_id'), await both.distinct('_id', { of: 'b' })],
