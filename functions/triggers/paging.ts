@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { PageRequest } from '../../shared/operations.js';
 
 const UNCHANGED = 'must be the "next" value of the page before, unchanged';

@@ -1,5 +1,5 @@
 // The answers, as the OpenAPI document describes them. Each object may gain fields.
-import { z } from 'zod';
+import * as z from 'zod';
 import { STATES } from '../../shared/migration/migration.js';
 
 const open = z.looseObject;

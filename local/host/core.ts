@@ -1,6 +1,7 @@
 // Stands in for '@azure/functions-core', the module through which Azure's Node worker meets an app.
 import { randomUUID } from 'node:crypto';
 import Module from 'node:module';
+import { lazyModule } from './lazy-module.js';
 
 export interface LogEntry {
   /** 'trace', 'debug', 'information', 'warning' or 'error'. */
@@ -83,13 +84,19 @@ const core = {
   },
 };
 
+/** Most of the time that the Durable SDK takes to load goes to these. Only its client uses them, which a run does not. */
+const CLIENT_ONLY = new Set(['axios', 'validator', '@opentelemetry/api', 'lodash/cloneDeep']);
+const SDK_CLIENT = /durable-functions[\\/]lib[\\/]src[\\/]durableClient[\\/]/;
+
 function installCore(): void {
   if (installed) return;
   installed = true;
   // eslint-disable-next-line @typescript-eslint/unbound-method -- called with its own module below
   const original = Module.prototype.require;
   Module.prototype.require = function (this: Module, id: string): unknown {
-    return id === '@azure/functions-core' ? core : original.call(this, id);
+    if (id === '@azure/functions-core') return core;
+    const load = (): unknown => original.call(this, id);
+    return CLIENT_ONLY.has(id) && SDK_CLIENT.test(this.filename) ? lazyModule(load) : load();
   };
 }
 

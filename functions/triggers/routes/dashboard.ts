@@ -1,5 +1,5 @@
 import type { HttpResponseInit } from '@azure/functions';
-import { z } from 'zod';
+import * as z from 'zod';
 import { readAsset } from '../../assets.js';
 import { route, type Route } from '../route.js';
 

@@ -1,5 +1,5 @@
 import type { HttpResponseInit } from '@azure/functions';
-import { z } from 'zod';
+import * as z from 'zod';
 import { budgetSchema, jobSchema } from '../../../shared/job/schema.js';
 import { ID_OR_NAME } from '../../../shared/migration/migrations.js';
 import type { Report } from '../../../shared/migration/report.js';

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { jobSchema } from '../../../shared/job/schema.js';
 import { PLAN_ID, PlanRequests } from '../../../shared/schedule/plan-requests.js';
 import { backoffMs, sleep } from '../../../shared/util/async.js';

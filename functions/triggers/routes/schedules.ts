@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { nameSchema } from '../../../shared/job/schema.js';
 import { ID_OR_NAME } from '../../../shared/migration/migrations.js';
 import { Schedules, scheduleSchema } from '../../../shared/schedule/schedules.js';
