@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { Refusal } from '../errors.js';
 import { integerBytes } from './cells.js';
 import { equalities, nameList } from './cql.js';

@@ -17,6 +17,7 @@ const BATCHES_IN_FLIGHT = 8;
  */
 const LONE_FAILURES = 8;
 const MOST_CANARIES = 16;
+const CANARY_MS = 500;
 const THROTTLES_IN_TURN = 8;
 /** A write that server-side retry held back counts as this much refused. */
 const DELAYED_SHARE = 0.25;
@@ -36,7 +37,7 @@ interface Learnt<R> {
   /** Halved by a failure of unknown outcome; grows back with every success. */
   mostRecords: number;
   /** A record that the target has taken. Sent again, it shows whether the target takes writes at all. */
-  canary?: R;
+  canary?: { record: R; at: number };
 }
 
 interface Try {
@@ -197,10 +198,13 @@ export class Sender<R extends RawRecord> {
     return left;
   }
 
-  /** A record keeps its whole page in memory, so only the datasets that were written last have one. */
+  /** It costs a copy and its memory, so it is renewed now and then, and only the datasets written last have one. */
   #keepCanary(record: R): void {
     const { withCanary, learnt } = this;
-    learnt.canary = record;
+    const at = performance.now();
+    if (learnt.canary && at - learnt.canary.at < CANARY_MS) return;
+    record.keep?.();
+    learnt.canary = { record, at };
     withCanary.delete(learnt);
     const [oldest] = withCanary.add(learnt);
     if (oldest && withCanary.size > MOST_CANARIES && withCanary.delete(oldest)) oldest.canary = undefined;
@@ -267,7 +271,7 @@ export class Sender<R extends RawRecord> {
   async #takesOthers(): Promise<boolean> {
     const { canary } = this.learnt;
     if (!canary) return false;
-    const [verdict] = (await this.#write([canary], undefined)).verdicts;
+    const [verdict] = (await this.#write([canary.record], undefined)).verdicts;
     return verdict?.kind === 'written' || verdict?.kind === 'present';
   }
 }

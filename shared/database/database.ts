@@ -65,6 +65,8 @@ export interface Dataset<Shape = unknown> extends Selected, Omit<Inspection<Shap
 /** A document or row, still as the bytes that the server sent. The engine looks at nothing but its size. */
 export interface RawRecord {
   readonly size: number;
+  /** Moves it out of its page's `memory`, for use after the page has been handled. */
+  keep?(): void;
 }
 
 export interface Page<R> {
@@ -73,6 +75,8 @@ export interface Page<R> {
   /** Opaque; a reader opened with it, in any process, goes on just after these records. */
   cursor: string | undefined;
   last: boolean;
+  /** What the records lie in, where nothing else does. It is freed once they have been handled. */
+  memory?: Buffer[];
   /** RU, where the server reported them. */
   charge?: number;
 }

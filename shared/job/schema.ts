@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { fieldPath, reshapeSchema, reshapingProblem } from './reshaping.js';
 import { windowSchema } from './timing.js';
 

@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import { jobSchema } from './schema.js';
 
 /** What a schema expects at one place, as JSON Schema. */

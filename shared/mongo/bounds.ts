@@ -1,4 +1,4 @@
-import { z } from 'zod';
+import * as z from 'zod';
 import type { LowerBound } from './id-order.js';
 import { MalformedBson, packValue, type RawValue, unpackValue } from './raw-bson.js';
 

@@ -28,7 +28,7 @@ export async function listCollections(
   const list = async (more: Document): Promise<CollectionInfo[]> => {
     const command = { listCollections: 1, ...(only !== undefined && { filter: { name: only } }), ...more };
     const documents = await cursorCommand(server, { database, name: '$cmd.listCollections' }, command);
-    return documents.map((document) => BSON.deserialize(document) as CollectionInfo);
+    return documents.map(({ bytes }) => BSON.deserialize(bytes) as CollectionInfo);
   };
   try {
     return await list({});

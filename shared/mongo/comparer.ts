@@ -18,7 +18,8 @@ import { endOf, type Lifetime, readLifetimes } from './lifetimes.js';
 import { findByIds } from './lookup.js';
 import type { RawValue } from './raw-bson.js';
 import type { Bill } from './server.js';
-import type { RawDocument, Route } from './shape.js';
+import type { RawDocument } from './raw-document.js';
+import type { Route } from './shape.js';
 import type { View } from './view.js';
 
 const SAME: Comparison = { fields: [] };

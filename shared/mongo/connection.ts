@@ -6,7 +6,8 @@ import { type CollectionInfo, listCollections, listDatabases } from './catalog.j
 import { entraOptions } from './client.js';
 import { inspect } from './inspect.js';
 import { Server } from './server.js';
-import type { RawDocument, Shape } from './shape.js';
+import type { RawDocument } from './raw-document.js';
+import type { Shape } from './shape.js';
 import { type Offer, readOffer } from './throughput.js';
 
 /** Names by which a server could be recognised again: those it was reached by, its members', and its process. */

@@ -1,9 +1,10 @@
 import type { Selected } from '../database/database.js';
 import { clamp, sum } from '../util/numbers.js';
+import { UNDECODED } from './driver-hooks.js';
 import { isRefused } from './faults.js';
 import { filterOf } from './filter.js';
 import { aggregate, find } from './query.js';
-import { raw, rawArray, rawObject } from './raw-bson.js';
+import { fieldOf, numberOf, raw, rawArray, rawObject } from './raw-bson.js';
 import type { Server } from './server.js';
 
 const SAMPLE = { least: 20, most: 1000, bytes: 8 * 1024 * 1024 };
@@ -30,13 +31,18 @@ interface Whole {
 /** From the collection's statistics or, for a user who may not read those, from its count and first documents. */
 async function wholeSize(source: Server, { from }: Selected): Promise<Whole> {
   try {
-    const { count, size } = await source.command<Whole>(from.database, { collStats: from.name });
-    return { count: Number(count), size: Number(size), fromStatistics: true };
+    // Hundreds of the storage engine's figures come along, which are not worth decoding.
+    const reply = await source.command<Buffer>(from.database, { collStats: from.name }, UNDECODED);
+    const figure = (name: string): number => {
+      const value = fieldOf(reply, Buffer.from(name));
+      return value ? numberOf(value) : NaN;
+    };
+    return { count: figure('count'), size: figure('size'), fromStatistics: true };
   } catch (error) {
     if (!isRefused(error)) throw error;
     const { n } = await source.command<{ n: number }>(from.database, { count: from.name });
     const some = await find(source, from, { filter: rawObject({}), limit: 100, firstBatch: true });
-    const bytesEach = sum(some, (document) => document.length) / Math.max(1, some.length);
+    const bytesEach = sum(some, (document) => document.size) / Math.max(1, some.length);
     return { count: Number(n), size: Number(n) * bytesEach, fromStatistics: false };
   }
 }
@@ -53,7 +59,7 @@ export async function estimateSize(source: Server, selected: Selected, wantsSamp
   // Cosmos DB reads the whole collection for a $sample.
   const pick = complete || source.cosmos ? { $limit: wanted } : { $sample: { size: wanted } };
   const stages = [raw(pick), ...(filter ? [rawObject({ $match: filter })] : [])];
-  const sample = await aggregate(source, selected.from, rawArray(stages));
+  const sample = (await aggregate(source, selected.from, rawArray(stages))).map(({ bytes }) => bytes);
   const share = filter ? sample.length / Math.min(count, wanted) : 1;
   const records = Math.round(count * share);
   const fromSample = records * (sum(sample, (document) => document.length) / Math.max(1, sample.length));

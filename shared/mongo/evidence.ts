@@ -10,7 +10,7 @@ import { find } from './query.js';
 import { rawObject } from './raw-bson.js';
 import { Reshaping } from './reshaping.js';
 import type { Server } from './server.js';
-import { type RawDocument, rawDocument } from './shape.js';
+import { type RawDocument, rawDocument } from './raw-document.js';
 import { type Offer, readOffer } from './throughput.js';
 
 const MOST_DOCUMENT_BYTES = 2 * 1024 * 1024;

@@ -7,7 +7,7 @@ import { filterOf } from './filter.js';
 import { describeKey, idOf, Keys } from './keys.js';
 import { BsonType, fieldOf, fieldsOf, pathOf, type RawValue, valueAt } from './raw-bson.js';
 import { Reshaping } from './reshaping.js';
-import type { RawDocument } from './shape.js';
+import type { RawDocument } from './raw-document.js';
 import { MOST_SHARD_KEY_BYTES, Tally } from './shard-keys.js';
 
 export const MOST_UNSHARDED_RU = 10_000;

@@ -3,7 +3,7 @@ import { type Verdict, type Writer, type WriteResult, WRITTEN } from '../databas
 import { Fault } from '../database/fault.js';
 import { allOf, asObject, raw, rawArray, rawObject, type RawValue } from './raw-bson.js';
 import { addBill, type Bill } from './server.js';
-import type { RawDocument } from './shape.js';
+import { type RawDocument, rawDocument } from './raw-document.js';
 import { verdictOf } from './verdicts.js';
 import type { View } from './view.js';
 import { UNACCOUNTED, writeCommand } from './write-command.js';
@@ -73,7 +73,7 @@ export class DocumentFixer implements Writer<DocumentFix> {
       const q = this.#stillHeld(target);
       return rawObject(source ? { q, u: asObject(source.bytes) } : { q, limit: raw(1) }).bytes;
     });
-    const { errors } = await writeCommand(this.target, verb, statements, bill);
+    const { errors } = await writeCommand(this.target, verb, statements.map(rawDocument), bill);
     return fixes.map(({ source }, index) => {
       const error = errors.get(index);
       return error ? verdictOf(error.code, error.errmsg, source) : WRITTEN;

@@ -101,7 +101,7 @@ export function definitionOf(index: Index): Buffer {
 export async function readIndexes(server: Server, collection: DatasetName): Promise<IndexSpec[]> {
   try {
     const listed = await cursorCommand(server, collection, { listIndexes: collection.name });
-    return listed.map(parseIndex).filter((spec) => !isPrimary(spec));
+    return listed.map(({ bytes }) => parseIndex(bytes)).filter((spec) => !isPrimary(spec));
   } catch (error) {
     if (hasCode(error, Code.namespaceNotFound)) return [];
     throw error;

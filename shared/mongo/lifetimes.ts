@@ -22,7 +22,7 @@ export async function readLifetimes({ server, collection }: View): Promise<Lifet
       throw error;
     },
   );
-  return indexes.flatMap((bytes) => {
+  return indexes.flatMap(({ bytes }) => {
     const { key, expireAfterSeconds } = BSON.deserialize(bytes) as {
       key: object;
       expireAfterSeconds?: unknown;

@@ -3,7 +3,7 @@ import { identity, idOf, keyDocumentOf } from './keys.js';
 import { find } from './query.js';
 import { allOf, asObject, rawArray, rawObject, type RawValue } from './raw-bson.js';
 import type { Bill } from './server.js';
-import type { RawDocument } from './shape.js';
+import type { RawDocument } from './raw-document.js';
 import type { View } from './view.js';
 
 const IDS_PER_QUERY = 1000;
@@ -18,13 +18,13 @@ export async function findByIds(view: View, ids: readonly RawValue[], bill: Bill
   for (let start = 0; start < ids.length; start += IDS_PER_QUERY) {
     const some = ids.slice(start, start + IDS_PER_QUERY);
     const found = new Map<string, RawDocument[]>();
-    for (const bytes of await find(view.server, view.collection, {
+    for (const document of await find(view.server, view.collection, {
       filter: allOf(withIds(some), view.filter),
       bill,
       latest: view.latest,
     })) {
-      const id = identity(idOf(bytes));
-      found.set(id, [...(found.get(id) ?? []), view.toRecord(bytes)]);
+      const id = identity(idOf(document.bytes));
+      found.set(id, [...(found.get(id) ?? []), view.toRecord(document)]);
     }
     for (const id of some) all.push(found.get(identity(id)) ?? []);
   }

@@ -10,7 +10,7 @@ const windows = new WeakMap<Server, Promise<number | undefined>>();
 async function secondsAt(server: Server, end: 1 | -1): Promise<number> {
   const query = { filter: raw({}), sort: { $natural: end }, projection: { ts: 1 }, limit: 1 };
   const [entry] = await find(server, OPLOG, query);
-  return entry ? (BSON.deserialize(entry).ts as Timestamp).t : NaN;
+  return entry ? (BSON.deserialize(entry.bytes).ts as Timestamp).t : NaN;
 }
 
 async function measure(server: Server): Promise<number | undefined> {

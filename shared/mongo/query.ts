@@ -1,13 +1,27 @@
 import { type Document, Long } from 'mongodb';
 import type { DatasetName } from '../database/database.js';
-import { Verbatim } from './driver-hooks.js';
-import type { RawValue } from './raw-bson.js';
+import { UNDECODED, Verbatim } from './driver-hooks.js';
+import { BsonType, MalformedBson, numberOf, type RawValue, valueAt } from './raw-bson.js';
+import { type RawDocument, unpackDocuments } from './raw-document.js';
 import type { Bill, Server } from './server.js';
 
-const RAW_BATCHES = { fieldsAsRaw: { firstBatch: true, nextBatch: true }, useBigInt64: true };
+const [CURSOR, ID, FIRST_BATCH, NEXT_BATCH] = [
+  Buffer.from('cursor'),
+  Buffer.from('id'),
+  Buffer.from('firstBatch'),
+  Buffer.from('nextBatch'),
+];
 
-interface CursorReply {
-  cursor: { id: bigint | number; firstBatch?: Buffer[]; nextBatch?: Buffer[] };
+/** `id` is absent once the server has closed the cursor. */
+function batchOf(reply: Buffer, name: Buffer): { id: Long | undefined; documents: RawDocument[] } {
+  const id = valueAt(reply, [CURSOR, ID]);
+  const batch = valueAt(reply, [CURSOR, name]);
+  if (!id) throw new MalformedBson('a reply has no cursor');
+  const number = id.type === BsonType.long ? id.bytes.readBigInt64LE() : BigInt(numberOf(id));
+  return {
+    id: number === 0n ? undefined : Long.fromBigInt(number),
+    documents: batch ? unpackDocuments(batch.bytes) : [],
+  };
 }
 
 export interface QueryOptions {
@@ -24,20 +38,20 @@ export function cursorCommand(
   { database, name }: DatasetName,
   command: Document,
   { bill, firstBatch = false, latest }: QueryOptions = {},
-): Promise<Buffer[]> {
-  const options = { ...RAW_BATCHES, ...(latest && { readPreference: 'primary' as const }) };
+): Promise<RawDocument[]> {
+  const options = { ...UNDECODED, ...(latest && { readPreference: 'primary' as const }) };
   return server.exchange(database, bill, async (send) => {
-    let { cursor } = await send<CursorReply>(command, options);
-    const documents = cursor.firstBatch ?? [];
-    while (BigInt(cursor.id) !== 0n) {
-      const id = Long.fromBigInt(BigInt(cursor.id));
+    const first = batchOf(await send<Buffer>(command, options), FIRST_BATCH);
+    const { documents } = first;
+    for (let { id } = first; id;) {
       if (firstBatch && documents.length > 0) {
         // The server would drop it in time anyway.
         await send({ killCursors: name, cursors: [id] }).catch(() => undefined);
         break;
       }
-      ({ cursor } = await send<CursorReply>({ getMore: id, collection: name }, options));
-      for (const document of cursor.nextBatch ?? []) documents.push(document);
+      const next = batchOf(await send<Buffer>({ getMore: id, collection: name }, options), NEXT_BATCH);
+      for (const document of next.documents) documents.push(document);
+      id = next.id;
     }
     return documents;
   });
@@ -50,7 +64,7 @@ export interface Find extends QueryOptions {
   limit?: number;
 }
 
-export function find(server: Server, collection: DatasetName, request: Find): Promise<Buffer[]> {
+export function find(server: Server, collection: DatasetName, request: Find): Promise<RawDocument[]> {
   const { filter, sort, projection, limit } = request;
   const command = {
     find: collection.name,
@@ -67,7 +81,11 @@ export function find(server: Server, collection: DatasetName, request: Find): Pr
   return cursorCommand(server, collection, command, request);
 }
 
-export function aggregate(server: Server, collection: DatasetName, pipeline: RawValue): Promise<Buffer[]> {
+export function aggregate(
+  server: Server,
+  collection: DatasetName,
+  pipeline: RawValue,
+): Promise<RawDocument[]> {
   const command = {
     aggregate: collection.name,
     pipeline: new Verbatim(pipeline),

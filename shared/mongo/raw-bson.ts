@@ -149,6 +149,13 @@ export function valueAt(document: Buffer, path: readonly Buffer[]): RawValue | u
   return value;
 }
 
+/** Not a number for any type but the three that a double can stand for. */
+export function numberOf({ type, bytes }: RawValue): number {
+  if (type === BsonType.int) return bytes.readInt32LE();
+  if (type === BsonType.long) return Number(bytes.readBigInt64LE());
+  return type === BsonType.double ? bytes.readDoubleLE() : NaN;
+}
+
 export function fromFields(fields: readonly RawField[]): Buffer {
   let size = 5;
   for (const { name, bytes } of fields) size += 2 + name.length + bytes.length;

@@ -6,20 +6,20 @@ import { withIds } from './lookup.js';
 import { find } from './query.js';
 import { allOf, type RawValue } from './raw-bson.js';
 import type { Bill } from './server.js';
-import type { RawDocument } from './shape.js';
+import { blocksOf, type RawDocument } from './raw-document.js';
 import type { View } from './view.js';
 
 /** A range of another index has to be sorted by `_id` anew for every query, so its keys are fetched many pages ahead. */
 const LISTED_IDS = 20_000;
 
 interface Step {
-  documents: Buffer[];
+  documents: RawDocument[];
   next: LowerBound;
 }
 
 /** Copied, so that one key does not keep a whole reply in memory. */
-function ownId(document: Buffer): RawValue {
-  const { type, bytes } = idOf(document);
+function ownId(document: RawDocument): RawValue {
+  const { type, bytes } = idOf(document.bytes);
   return { type, bytes: Buffer.from(bytes) };
 }
 
@@ -49,7 +49,13 @@ export class DocumentReader implements Reader<RawDocument> {
     if (!step) return { records: [], cursor: undefined, last: true, charge: bill.charge };
     this.#position = step.next;
     const page = step.documents.map(this.view.toRecord);
-    return { records: page, cursor: packCursor(step.next), last: false, charge: bill.charge };
+    return {
+      records: page,
+      cursor: packCursor(step.next),
+      last: false,
+      charge: bill.charge,
+      memory: blocksOf(step.documents),
+    };
   }
 
   async #byOrder(records: number, bill: Bill): Promise<Step | undefined> {
@@ -60,7 +66,8 @@ export class DocumentReader implements Reader<RawDocument> {
     const last = ownId(lastDocument);
     if (!idsRepeat) return { documents, next: { value: last, inclusive: false } };
     // More documents may have the last `_id`, so those that have it wait for the next page, or make up this one.
-    const complete = documents.findLastIndex((document) => identity(idOf(document)) !== identity(last)) + 1;
+    const complete =
+      documents.findLastIndex((document) => identity(idOf(document.bytes)) !== identity(last)) + 1;
     if (complete > 0)
       return { documents: documents.slice(0, complete), next: { value: last, inclusive: true } };
     return this.#having([last], last, bill);
@@ -68,7 +75,7 @@ export class DocumentReader implements Reader<RawDocument> {
 
   async #byList(records: number, bill: Bill): Promise<Step | undefined> {
     if (this.#listed.length === 0) {
-      const ids = (await this.#following(LISTED_IDS, { _id: 1 }, bill)).map(idOf);
+      const ids = (await this.#following(LISTED_IDS, { _id: 1 }, bill)).map(({ bytes }) => idOf(bytes));
       this.#listed = [...new Map(ids.map((id) => [identity(id), id])).values()];
     }
     const ids = this.#listed.slice(0, records);
@@ -95,7 +102,11 @@ export class DocumentReader implements Reader<RawDocument> {
   }
 
   /** Some of the documents that come next, or none when there are none. */
-  async #following(limit: number, projection: Record<string, 1> | undefined, bill: Bill): Promise<Buffer[]> {
+  async #following(
+    limit: number,
+    projection: Record<string, 1> | undefined,
+    bill: Bill,
+  ): Promise<RawDocument[]> {
     const { server, collection, filter } = this.view;
     const queries = queriesBetween(this.#position, this.#bounds.to);
     // Under throttling, Cosmos DB has been seen to end a result early without an error.

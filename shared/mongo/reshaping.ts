@@ -13,7 +13,7 @@ import {
   type RawValue,
   valueAt,
 } from './raw-bson.js';
-import { type RawDocument, rawDocument } from './shape.js';
+import { type RawDocument, rawDocument } from './raw-document.js';
 
 /** What becomes of one field, and of those inside it. */
 interface Rule {
@@ -121,7 +121,8 @@ export class Reshaping {
       if (key && !present) fields.push({ ...key, name });
     }
     const record = rawDocument(fromFields(fields));
-    return clashes[0] === undefined ? record : { ...record, unfit: nameClash(clashes[0]) };
+    if (clashes[0] !== undefined) record.unfit = nameClash(clashes[0]);
+    return record;
   };
 
   /** A path of the source as the target has it; nothing when it is dropped. */

@@ -25,6 +25,7 @@ export interface Bill {
 
 export interface Hello {
   maxWireVersion: number;
+  maxWriteBatchSize?: number;
   setName?: string;
   hosts?: string[];
   msg?: string;

@@ -1,4 +1,4 @@
-import type { Dataset, Verdict } from '../database/database.js';
+import type { Dataset } from '../database/database.js';
 import type { Job } from '../job/schema.js';
 import type { Server } from './server.js';
 
@@ -18,18 +18,4 @@ export interface Route {
   target: Server;
   dataset: Dataset<Shape>;
   job: Job;
-}
-
-/** A document on its way, as the bytes that the server sent. */
-export interface RawDocument {
-  readonly bytes: Buffer;
-  readonly size: number;
-  /** An insert was refused as a duplicate, so that a retry need not pay for another. */
-  duplicate?: boolean;
-  /** It could not be reshaped as the job asks, and must not be written. */
-  readonly unfit?: Verdict;
-}
-
-export function rawDocument(bytes: Buffer): RawDocument {
-  return { bytes, size: bytes.length, duplicate: false };
 }

@@ -4,7 +4,7 @@ import { pathsOf } from './index-spec.js';
 import { identity } from './keys.js';
 import { BsonType, fieldsOf, type RawValue } from './raw-bson.js';
 import { keyText } from './reshaping.js';
-import type { RawDocument } from './shape.js';
+import type { RawDocument } from './raw-document.js';
 
 export const MOST_SHARD_KEY_BYTES = 2048;
 const MOST_LEVELS = 3;

@@ -5,7 +5,7 @@ import { isRefused } from './faults.js';
 import { comparableClassOf, type LowerBound, queriesBetween } from './id-order.js';
 import { identity, idOf } from './keys.js';
 import { aggregate, find } from './query.js';
-import { allOf, BsonType, fieldOf, raw, rawArray, rawObject, type RawValue } from './raw-bson.js';
+import { allOf, BsonType, fieldOf, numberOf, raw, rawArray, rawObject, type RawValue } from './raw-bson.js';
 import type { View } from './view.js';
 
 const SAMPLES_PER_RANGE = 100;
@@ -30,7 +30,7 @@ async function sample(
     raw({ $sort: { value: 1 } }),
   ]);
   return (await aggregate(view.server, view.collection, pipeline)).flatMap(
-    (row) => fieldOf(row, VALUE) ?? [],
+    (row) => fieldOf(row.bytes, VALUE) ?? [],
   );
 }
 
@@ -43,18 +43,12 @@ function cutsOf(sorted: RawValue[], count: number): RawValue[] {
   return [...new Map(cuts.flatMap((cut) => (cut ? [[identity(cut), cut] as const] : []))).values()];
 }
 
-function asNumber({ type, bytes }: RawValue): number {
-  if (type === BsonType.int) return bytes.readInt32LE();
-  if (type === BsonType.long) return Number(bytes.readBigInt64LE());
-  return type === BsonType.double ? bytes.readDoubleLE() : NaN;
-}
-
 /** For servers where `$sample` is no help: even steps between the first and last `_id`, if those are ObjectIds or numbers. */
 async function evenSteps({ server, collection }: View, within: RawValue, count: number): Promise<RawValue[]> {
   const [first, last] = await Promise.all(
     [1, -1].map(async (_id) => {
       const request = { filter: within, sort: { _id }, projection: { _id: 1 }, limit: 1 };
-      return (await find(server, collection, request)).map(idOf)[0];
+      return (await find(server, collection, request)).map(({ bytes }) => idOf(bytes))[0];
     }),
   );
   if (!first || !last) return [];
@@ -68,7 +62,7 @@ async function evenSteps({ server, collection }: View, within: RawValue, count: 
       .map((step) => (from + ((to - from) * BigInt(step)) / BigInt(count)).toString(16).padStart(24, '0'))
       .map((hex) => ({ type: BsonType.objectId, bytes: Buffer.from(hex, 'hex') }));
   }
-  const [from, span] = [asNumber(first), asNumber(last) - asNumber(first)];
+  const [from, span] = [numberOf(first), numberOf(last) - numberOf(first)];
   // Past 2^53 a step could be rounded to outside the stretch.
   const exact = [from, from + span].every((end) => Math.abs(end) <= Number.MAX_SAFE_INTEGER);
   return exact ? steps.map((step) => raw(from + (span / count) * step)) : [];

@@ -11,7 +11,7 @@ import { findByIds } from './lookup.js';
 import { oplogWindow } from './oplog.js';
 import { packValue, unpackValue } from './raw-bson.js';
 import type { Bill } from './server.js';
-import type { RawDocument } from './shape.js';
+import type { RawDocument } from './raw-document.js';
 import type { View } from './view.js';
 
 interface Position {

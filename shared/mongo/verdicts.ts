@@ -2,7 +2,7 @@ import type { Verdict } from '../database/database.js';
 import { retryAfterIn } from '../database/fault.js';
 import { formatBytes, formatCount } from '../util/format.js';
 import { brief, Code, kindOfCode, serverFault } from './faults.js';
-import type { RawDocument } from './shape.js';
+import type { RawDocument } from './raw-document.js';
 
 const THEN_REPLAY = 'then replay the rejects.';
 

@@ -4,7 +4,8 @@ import { Keys } from './keys.js';
 import type { RawValue } from './raw-bson.js';
 import { Reshaping } from './reshaping.js';
 import type { Server } from './server.js';
-import { type RawDocument, rawDocument, type Route } from './shape.js';
+import type { RawDocument } from './raw-document.js';
+import type { Route } from './shape.js';
 
 /** One side's collection, as the job sees it. */
 export interface View {
@@ -22,7 +23,7 @@ export interface View {
   pathInRecord: (path: string) => string | undefined;
   queryInRecord: (query: RawValue) => RawValue | undefined;
   /** Turns what the server sent into the document as the target should hold it. */
-  toRecord: (bytes: Buffer) => RawDocument;
+  toRecord: (sent: RawDocument) => RawDocument;
 }
 
 export function viewOf({ source, target, dataset }: Route, side: Side): View {
@@ -35,7 +36,7 @@ export function viewOf({ source, target, dataset }: Route, side: Side): View {
   const common = {
     keys,
     keyProjection,
-    toRecord: reshaping?.apply ?? rawDocument,
+    toRecord: (sent: RawDocument) => (reshaping ? reshaping.apply(sent.bytes) : sent),
     pathInRecord: (path: string) => (reshaping ? reshaping.pathInTarget(path) : path),
     queryInRecord: (query: RawValue) => (reshaping ? reshaping.queryInTarget(query) : query),
   };

@@ -1,6 +1,7 @@
 import type { Verdict } from '../database/database.js';
 import { Sequence } from './driver-hooks.js';
 import { Code, isRefused, serverFault } from './faults.js';
+import { piecesOf, type RawDocument } from './raw-document.js';
 import type { Bill } from './server.js';
 import type { View } from './view.js';
 
@@ -49,12 +50,12 @@ export const UNACCOUNTED: Verdict = {
 export async function writeCommand(
   { server, collection }: View,
   verb: keyof typeof STATEMENTS,
-  statements: readonly Buffer[],
+  statements: readonly RawDocument[],
   bill: Bill,
 ): Promise<WriteReply> {
   const command = {
     [verb]: collection.name,
-    [STATEMENTS[verb]]: new Sequence(statements),
+    [STATEMENTS[verb]]: new Sequence(piecesOf(statements)),
     ordered: false,
     ...server.writeConcern,
   };

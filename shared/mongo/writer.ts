@@ -6,10 +6,14 @@ import { findByIds, withKey } from './lookup.js';
 import { asObject, BsonType, rawObject } from './raw-bson.js';
 import { sameDocument } from './same-document.js';
 import type { Bill } from './server.js';
-import type { RawDocument } from './shape.js';
+import { type RawDocument, rawDocument } from './raw-document.js';
 import { CONFLICT, ID_TAKEN, noShardKey, NOT_UNIQUE, verdictOf } from './verdicts.js';
 import type { View } from './view.js';
 import { UNACCOUNTED, writeCommand } from './write-command.js';
+
+const BATCH = { records: 4000, bytes: 4 * 1024 * 1024 };
+/** A document that may be too large travels alone. */
+const COSMOS_BATCH = { records: 1000, bytes: 1536 * 1024 };
 
 /** A document in a batch, until it has its verdict. */
 interface Item {
@@ -19,8 +23,7 @@ interface Item {
 
 /** Inserts, and reads back what is refused as a duplicate: Cosmos DB's error names neither the index nor the key. */
 export class DocumentWriter implements Writer<RawDocument> {
-  /** A document that may be too large travels alone. */
-  readonly maxBatch = { records: 1000, bytes: 1536 * 1024 };
+  readonly maxBatch: { records: number; bytes: number };
   readonly partitionOf: ((document: RawDocument) => string) | undefined;
 
   constructor(
@@ -28,7 +31,9 @@ export class DocumentWriter implements Writer<RawDocument> {
     private readonly target: View,
     private readonly replaces: boolean,
   ) {
-    const { keys } = target;
+    const { keys, server } = target;
+    const records = Math.min(BATCH.records, Number(server.hello.maxWriteBatchSize ?? COSMOS_BATCH.records));
+    this.maxBatch = server.cosmos ? COSMOS_BATCH : { ...BATCH, records };
     if (keys.compound)
       this.partitionOf = ({ bytes }) => keys.shardValueOf(bytes)?.bytes.toString('latin1') ?? '';
   }
@@ -55,11 +60,11 @@ export class DocumentWriter implements Writer<RawDocument> {
     return { verdicts: items.map(({ verdict }) => verdict ?? UNACCOUNTED), ...bill };
   }
 
-  #refusal({ bytes, unfit }: RawDocument): Verdict | undefined {
-    if (unfit) return unfit;
+  #refusal(document: RawDocument): Verdict | undefined {
+    if (document.unfit) return document.unfit;
     const { keys } = this.target;
     if (!keys.compound || keys.shardKey === undefined) return undefined;
-    const type = keys.shardValueOf(bytes)?.type;
+    const type = keys.shardValueOf(document.bytes)?.type;
     return type === undefined || type === BsonType.array
       ? noShardKey(keys.shardKey, type !== undefined)
       : undefined;
@@ -68,7 +73,7 @@ export class DocumentWriter implements Writer<RawDocument> {
   /** Leaves the duplicates without a verdict. */
   async #insert(items: Item[], bill: Bill): Promise<void> {
     if (items.length === 0) return;
-    const statements = items.map(({ document }) => document.bytes);
+    const statements = items.map(({ document }) => document);
     const { n, errors } = await writeCommand(this.target, 'insert', statements, bill);
     const unlisted = n + errors.size === items.length ? WRITTEN : UNACCOUNTED;
     for (const [index, item] of items.entries()) {
@@ -114,9 +119,8 @@ export class DocumentWriter implements Writer<RawDocument> {
     }
     const items = conflicts.filter(({ verdict }) => verdict === undefined);
     if (items.length === 0) return;
-    const statements = items.map(
-      ({ document: { bytes } }) =>
-        rawObject({ q: this.target.keys.queryFor(bytes), u: asObject(bytes) }).bytes,
+    const statements = items.map(({ document: { bytes } }) =>
+      rawDocument(rawObject({ q: this.target.keys.queryFor(bytes), u: asObject(bytes) }).bytes),
     );
     const { n, errors } = await writeCommand(this.target, 'update', statements, bill);
     const unlisted = n + errors.size === items.length ? WRITTEN : UNACCOUNTED;

@@ -3,6 +3,7 @@ import type { Page, RawRecord, Reader, Side } from '../database/database.js';
 import { Fault } from '../database/fault.js';
 import { retrying } from '../database/retry.js';
 import { sleep } from '../util/async.js';
+import { free } from '../util/free.js';
 import { clamp, sum } from '../util/numbers.js';
 import type { Progress } from './lease.js';
 import type { RangeWork } from './range-work.js';
@@ -10,9 +11,10 @@ import type { RangeWork } from './range-work.js';
 const PAGES_IN_FLIGHT = 4;
 /** From being read to being committed. With the checkpoint interval, this bounds what a crash repeats. */
 const PAGE_STAY_MS = 700;
-const MOST_PAGE_RECORDS = 2000;
-const MOST_PAGE_BYTES = 1024 * 1024;
-/** The objects and promises that go with a record on its way, in bytes. */
+const MOST_PAGE_RECORDS = 4000;
+/** With the records' overhead. */
+const MOST_PAGE_BYTES = 2 * 1024 * 1024;
+/** The objects and promises that go with a record on its way, in bytes, unless the caller knows better. */
 const RECORD_OVERHEAD = 1024;
 const SLOW_READ_MS = 250;
 
@@ -20,6 +22,7 @@ const SLOW_READ_MS = 250;
 interface Sizing {
   records: number;
   bytesEach: number;
+  overhead: number;
   /** Lowered when pages time out. */
   most: number;
   /** The quickest that the server has read a record. */
@@ -51,13 +54,14 @@ export async function paced<T extends { charge?: number }>(
   return result;
 }
 
-function sizingOf(work: RangeWork): Promise<Sizing> {
+function sizingOf(work: RangeWork, overhead: number): Promise<Sizing> {
   const { records, bytes, id } = work.dataset;
   const bytesEach = Math.max(1, bytes / Math.max(1, records));
   return work.session.once(`sizing ${work.pass} ${id}`, () =>
     Promise.resolve({
       records: clamp(32_768 / bytesEach, 1, 32),
       bytesEach,
+      overhead,
       most: MOST_PAGE_RECORDS,
       bestMsEach: Infinity,
       cost: new CostModel(READ_RU_PER_KB * Math.max(1, bytesEach / 1024)),
@@ -70,10 +74,8 @@ function pageRecords(work: RangeWork, side: Side, sizing: Sizing): number {
     side === 'target'
       ? work.pacer.batchRu() / sizing.cost.estimate(1)
       : work.session.crew.records.bucket.rate / 10;
-  return Math.max(
-    1,
-    Math.floor(Math.min(sizing.records, sizing.most, MOST_PAGE_BYTES / sizing.bytesEach, byRate)),
-  );
+  const byBytes = Math.round(MOST_PAGE_BYTES / (sizing.bytesEach + sizing.overhead));
+  return Math.max(1, Math.floor(Math.min(sizing.records, sizing.most, byBytes, byRate)));
 }
 
 /** A source that has become much slower than it was is given as much rest as it has worked. */
@@ -108,16 +110,18 @@ function readPage<R>(work: RangeWork, side: Side, reader: Reader<R>, sizing: Siz
 /**
  * Reads a range to its end, or until the lane winds down. Several pages are handled at once and committed in order.
  * Their size follows how long they take, so that nothing needs tuning and a crash repeats little.
+ * A record is emptied once its page has been handled, unless `handle` has told it to `keep`.
  */
 export async function forEachPage<R extends RawRecord>(
   work: RangeWork,
   side: Side,
   reader: Reader<R>,
   handle: (records: R[]) => Promise<Pick<Progress, 'counts' | 'items'>>,
+  overhead = RECORD_OVERHEAD,
 ): Promise<void> {
   const { memory } = work.session.engine;
   const { records: recordCap } = work.session.crew;
-  const sizing = await sizingOf(work);
+  const sizing = await sizingOf(work, overhead);
   const commits: Promise<void>[] = [];
   const state = { failed: false };
 
@@ -126,7 +130,11 @@ export async function forEachPage<R extends RawRecord>(
     const count = page.records.length;
     const handled = handle(page.records).finally(() => memory.release(bytes));
     page.records = [];
-    handled.catch(() => (state.failed = true));
+    // After a failure, some of them may still be on their way.
+    handled.then(
+      () => free(page.memory ?? []),
+      () => (state.failed = true),
+    );
     await earlier;
     const made = await handled;
     recordCap.settle(count, count);
@@ -145,7 +153,7 @@ export async function forEachPage<R extends RawRecord>(
       if (commits.length === PAGES_IN_FLIGHT) await commits.shift();
       if (work.windingDown.aborted || state.failed) break;
       // Whole bytes: a rounding error that stayed held would keep out a record larger than all the memory for good.
-      const expected = Math.ceil(pageRecords(work, side, sizing) * (sizing.bytesEach + RECORD_OVERHEAD));
+      const expected = Math.ceil(pageRecords(work, side, sizing) * (sizing.bytesEach + overhead));
       await memory.acquire(expected);
       let page: Page<R>;
       try {
@@ -158,7 +166,7 @@ export async function forEachPage<R extends RawRecord>(
         throw error;
       }
       const bytes = sum(page.records, (record) => record.size);
-      const held = bytes + page.records.length * RECORD_OVERHEAD;
+      const held = bytes + page.records.length * overhead;
       memory.release(expected - held);
       if (bytes > 0) sizing.bytesEach = Math.max(bytes / page.records.length, sizing.bytesEach / 2);
       sizing.most = Math.min(MOST_PAGE_RECORDS, sizing.most * 1.002);

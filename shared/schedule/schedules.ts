@@ -1,5 +1,5 @@
 import { Cron } from 'croner';
-import { z } from 'zod';
+import * as z from 'zod';
 import { Refusal } from '../errors.js';
 import { jobSchema } from '../job/schema.js';
 import { timeZoneSchema } from '../job/timing.js';

@@ -32,6 +32,19 @@ test('far more than a second of data goes into 400 RU/s with server-side retry o
   await assertCopied('items');
 });
 
+test('a document that always times out is rejected, though the pages before it have been freed', async () => {
+  const { db, uris, simulator, assertCopied } = await bench.scene({
+    items: numbered(4, () => ({ pad: 'x'.repeat(40_000) })),
+  });
+  simulator.intercept((request) =>
+    request.command === 'insert' && idsOf(request).includes(3)
+      ? { kind: 'timeout', applied: 'none' }
+      : undefined,
+  );
+  assertLedger((await migrate(uris, jobFor(db))).report, { written: 3, rejected: 1 });
+  await assertCopied('items', { _id: { $ne: 3 } });
+});
+
 test('of a batch that is throttled from its 26th document on, only the rest is sent again', async () => {
   const { db, uris, simulator, assertCopied } = await bench.scene({ items: numbered(500) });
   const sent: number[] = [];

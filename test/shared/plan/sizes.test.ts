@@ -5,7 +5,7 @@ import { BSON } from 'mongodb';
 import type { Dataset } from '../../../shared/database/database.js';
 import type { Evidence } from '../../../shared/mongo/evidence.js';
 import { findingsOf } from '../../../shared/mongo/findings.js';
-import { rawDocument } from '../../../shared/mongo/shape.js';
+import { rawDocument } from '../../../shared/mongo/raw-document.js';
 import { planBoost } from '../../../shared/plan/boost.js';
 import { costsOf, estimate } from '../../../shared/plan/estimate.js';
 import { testJob, type TestJob } from '../../support/app.js';
