@@ -8,6 +8,7 @@ import { Semaphore } from '../util/semaphore.js';
 import type { CassandraAddress } from './address.js';
 import { openClient } from './client.js';
 import { CODE, faultOf, isInvalid, ServerFault } from './faults.js';
+import { RequestWindow } from './window.js';
 
 const { consistencies } = cassandra.types;
 
@@ -25,7 +26,6 @@ const LEVELS: Record<Consistency, number> = {
 
 /** Microsoft's advice for up to 200,000 RU/s. */
 const COSMOS_CONNECTIONS = 10;
-const MOST_IN_FLIGHT = 256;
 /** Sparse rows can need a statement each. Past this many they go unprepared, to spare the server's cache. */
 const MOST_PREPARED_WRITES = 2000;
 
@@ -58,7 +58,7 @@ export interface ServerFacts {
 
 /** One side's client. Whatever goes wrong in a request is thrown as a `Fault`. */
 export class Server {
-  readonly #inFlight = new Semaphore(MOST_IN_FLIGHT);
+  readonly #window = new RequestWindow();
   readonly #schemaChange = new Semaphore(1);
   readonly #preparedWrites = new Set<string>();
   readonly #readLevel: number;
@@ -111,7 +111,9 @@ export class Server {
 
   async read({ query, params }: Statement, rows: number, state?: Buffer): Promise<RawPage> {
     const options = { prepare: true, consistency: this.#readLevel, fetchSize: rows, pageState: state };
-    const result = await this.#inFlight.use(() => execute(this.client, this.side, query, params, options));
+    const { answer: result } = await this.#window.send(1, () =>
+      execute(this.client, this.side, query, params, options),
+    );
     return {
       rows: result.rows as unknown as Buffer[],
       state: result.pageState ? Buffer.from(result.pageState, 'hex') : undefined,
@@ -120,22 +122,14 @@ export class Server {
   }
 
   /** One request, never repeated: several statements go as an unlogged batch. */
-  async write(statements: Statement[]): Promise<Acknowledgement> {
-    const prepare = statements.every(({ query }) => this.#mayPrepare(query));
-    const options = { prepare, consistency: consistencies.localQuorum, logged: false };
-    const only = statements.length === 1 ? statements[0] : undefined;
-    await this.#inFlight.acquire();
-    try {
-      const sent = performance.now();
-      const result = await (only
-        ? this.client.execute(only.query, only.params, options)
-        : this.client.batch(statements, options));
-      return { charge: chargeOf(result), ms: performance.now() - sent };
-    } catch (error) {
-      throw clientFault(this.client, this.side, error);
-    } finally {
-      this.#inFlight.release();
-    }
+  write(statements: Statement[]): Promise<Acknowledgement> {
+    return this.writeRows(1, () => statements);
+  }
+
+  /** As `write`. The statements are made when their turn has come, so that few are alive at a time. */
+  async writeRows(rows: number, statements: () => Statement[]): Promise<Acknowledgement> {
+    const { answer, ms } = await this.#window.send(rows, () => this.#write(statements()));
+    return { charge: chargeOf(answer), ms };
   }
 
   /** One at a time: concurrent changes make nodes disagree, and Cosmos DB throttles them apart from RU/s. */
@@ -152,6 +146,19 @@ export class Server {
 
   async close(): Promise<void> {
     await this.client.shutdown();
+  }
+
+  async #write(statements: Statement[]): Promise<Types.ResultSet> {
+    const prepare = statements.every(({ query }) => this.#mayPrepare(query));
+    const options = { prepare, consistency: consistencies.localQuorum, logged: false };
+    const only = statements.length === 1 ? statements[0] : undefined;
+    try {
+      return await (only
+        ? this.client.execute(only.query, only.params, options)
+        : this.client.batch(statements, options));
+    } catch (error) {
+      throw clientFault(this.client, this.side, error);
+    }
   }
 
   #mayPrepare(query: string): boolean {

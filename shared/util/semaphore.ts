@@ -3,7 +3,12 @@ export class Semaphore {
   #held = 0;
   readonly #waiting: { amount: number; admit: () => void }[] = [];
 
-  constructor(private readonly capacity: number) {}
+  constructor(private capacity: number) {}
+
+  resize(capacity: number): void {
+    this.capacity = capacity;
+    this.release(0);
+  }
 
   async acquire(amount = 1): Promise<void> {
     if (this.#waiting.length === 0 && this.#fits(amount)) this.#held += amount;
