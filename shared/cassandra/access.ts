@@ -12,6 +12,7 @@ import type {
 import type { Dial, TargetIndexes } from '../database/tuning.js';
 import type { Job } from '../job/schema.js';
 import { RowComparer } from './comparer.js';
+import { dividerOf } from './divide.js';
 import { compileFilter } from './filter.js';
 import { targetIndexes } from './indexes.js';
 import { describeKey, keyOf } from './keys.js';
@@ -33,6 +34,7 @@ export class TableAccess implements DatasetAccess<Row> {
   readonly indexes: TargetIndexes;
   readonly dial: Dial;
   readonly tracker: TableTracker;
+  readonly divide: DatasetAccess<Row>['divide'];
   readonly #source: View;
   /** The target's values without their write times and TTLs, which every table can give. */
   readonly #target: View;
@@ -55,6 +57,7 @@ export class TableAccess implements DatasetAccess<Row> {
     this.indexes = targetIndexes(target, to);
     this.dial = dialOf(target, dataset);
     this.tracker = new TableTracker(this.#source);
+    this.divide = dividerOf(this.#source, dataset);
   }
 
   prepare(): Promise<void> {

@@ -14,6 +14,11 @@ export function partitionOf({ data, layout: { table } }: Row): string {
   return data.toString('latin1', 0, endOfCells(data, table.partitionKey.length));
 }
 
+export function samePartition(a: Row, b: Row): boolean {
+  const end = endOfCells(a.data, a.layout.table.partitionKey.length);
+  return end <= b.size && a.data.compare(b.data, 0, end, 0, end) === 0;
+}
+
 /** The values of a key. That of a partition with only static cells has no clustering values. */
 export function keyCells(key: string): Buffer[] {
   return splitCells(Buffer.from(key, 'base64url')).filter((cell) => cell !== null);

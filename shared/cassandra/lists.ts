@@ -5,6 +5,7 @@ import type { WriteContext } from '../database/database.js';
 import { sameCell } from './cells.js';
 import { isBuiltIn, isMultiCell } from './cql-type.js';
 import type { Place, Row } from './row.js';
+import { keepsStamps, type CassandraDataset } from './shape.js';
 import type { Column } from './table.js';
 
 /** A non-frozen list's write time in the target is that of its newest item in the source, plus at most this. */
@@ -18,6 +19,12 @@ const MOST_COUNTED_OFFSET = MOST_LIST_OFFSET_MICROS / 4;
 
 export function isList({ type }: Column): boolean {
   return isBuiltIn(type, 'list') && isMultiCell(type);
+}
+
+/** The lists that are written at a time of our choosing. */
+export function stampedLists(dataset: CassandraDataset): Column[] {
+  const { table } = dataset.shape;
+  return keepsStamps(dataset, table) ? table.values.filter(isList) : [];
 }
 
 /**

@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
-import type { DatasetName, Lookup, Page, Reader } from '../database/database.js';
+import type { DatasetName, Lookup, Page, Reader, ReadRequest } from '../database/database.js';
 import { retrying } from '../database/retry.js';
 import { Refusal } from '../errors.js';
 import { mapLimited } from '../util/async.js';
-import type { Cell } from './cells.js';
+import { integerOf, splitCells, type Cell } from './cells.js';
 import { equalities, qualified } from './cql.js';
 import type { Filter } from './filter.js';
 import { keyCells, keyOf, partitionOf } from './keys.js';
 import { Row, type Layout } from './row.js';
 import { Bill, type Server } from './server.js';
-import { within } from './split.js';
+import { tokenOf, within } from './split.js';
 import { keyColumns } from './table.js';
 
 /** A table on one side, and what to read of it. */
@@ -58,6 +58,17 @@ export class RangeReader implements Reader<Row> {
     this.cursor = page.state ? `${page.state.toString('base64url')}.${partition}` : ENDED;
     return { records: rows, cursor: this.cursor, last: page.state === undefined, charge: page.charge };
   }
+}
+
+/** The token of the row that a reader would give next. */
+export async function nextToken(view: View, { bounds, cursor }: ReadRequest): Promise<bigint | undefined> {
+  if (cursor === ENDED) return undefined;
+  const { server, name, layout } = view;
+  // With the reader's own columns, as they decide which rows there are.
+  const select = `SELECT ${tokenOf(layout.table)}, ${layout.selectors} FROM ${qualified(name)}`;
+  const { rows } = await server.read(within(select, layout.table, bounds), 1, parseCursor(cursor).state);
+  const token = rows[0] && splitCells(rows[0])[0];
+  return token ? integerOf(token) : undefined;
 }
 
 function parseCursor(cursor: string | undefined): { state?: Buffer; partition: string } {

@@ -1,6 +1,6 @@
 import * as z from 'zod';
 import { Refusal } from '../errors.js';
-import { integerBytes } from './cells.js';
+import { integerBytes, integerOf } from './cells.js';
 import { equalities, nameList } from './cql.js';
 import type { Server, Statement } from './server.js';
 import type { Table } from './table.js';
@@ -59,6 +59,16 @@ export function splitRing(ring: Ring | undefined, count: number): string[] {
   if (ring === undefined || !(count >= 2)) return [WHOLE_TABLE];
   const cuts = cutsOf(ring, Math.floor(count));
   return cuts.slice(1).map((upTo, index) => sliceBounds(ring, cuts[index] ?? ring.after, upTo));
+}
+
+/** Ends a slice at `token`, and cuts what lies beyond into at most `count` more. */
+export function cutAfter(ring: Ring, bounds: string, token: bigint, count: number): string[] {
+  const ends = parseBounds(bounds);
+  const [after, upTo] = (['after', 'upTo'] as const).map((end) =>
+    ends[end] === undefined ? ring[end] : integerOf(Buffer.from(ends[end], 'hex')),
+  ) as [bigint, bigint];
+  const cuts = [...new Set([after, ...cutsOf({ after: token, upTo }, count)])];
+  return cuts.slice(1).map((end, index) => sliceBounds(ring, cuts[index] ?? after, end));
 }
 
 export function tokenOf(table: Table): string {

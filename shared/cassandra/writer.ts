@@ -10,19 +10,21 @@ import { delayAfter, PATIENCE_MS } from '../database/retry.js';
 import { sleep } from '../util/async.js';
 import { evenCounters } from './counters.js';
 import { ServerFault } from './faults.js';
-import { keyOf, partitionOf } from './keys.js';
+import { keyOf, partitionOf, samePartition } from './keys.js';
 import type { LatencyWatch } from './latency.js';
-import { countedOffset, differingLists, drawnOffset, isList, MOST_RAISES } from './lists.js';
+import { countedOffset, differingLists, drawnOffset, MOST_RAISES, stampedLists } from './lists.js';
 import { readRow, type View } from './reader.js';
 import { Layout, type Place, type Row } from './row.js';
 import { Bill, type Statement } from './server.js';
-import { keepsStamps, type CassandraDataset } from './shape.js';
+import type { CassandraDataset } from './shape.js';
 import type { Statements } from './statements.js';
 import { hasCounters } from './table.js';
 import { tooLarge, verdictOf } from './verdicts.js';
 
 /** Below the sizes at which Cassandra logs a warning about a batch across partitions. */
 const BATCH = { rows: 8, bytes: 5 * 1024 };
+/** Rows of one partition are one mutation to the server. Below the 50 KB at which old versions refuse even those. */
+const PARTITION_BATCH = { rows: 64, bytes: 32 * 1024 };
 
 /** What the requests of one `write` came to. */
 class Outcome extends Bill {
@@ -44,7 +46,7 @@ export class RowWriter implements Writer<Row> {
     private readonly context: WriteContext,
   ) {
     const { table } = dataset.shape;
-    const lists = keepsStamps(dataset, table) ? table.values.filter(isList) : [];
+    const lists = stampedLists(dataset);
     this.#counters = hasCounters(table);
     this.#lists = lists.length > 0 ? { ...target, layout: new Layout(table, 'none', lists) } : undefined;
   }
@@ -68,26 +70,32 @@ export class RowWriter implements Writer<Row> {
   #batches(rows: Row[]): Row[][] {
     if (this.target.server.facts.cosmos || this.#counters) return rows.map((row) => [row]);
     const batches: Row[][] = [];
-    let room = 0;
+    let batch: Row[] = [];
+    let bytes = 0;
+    let most = BATCH;
     for (const row of rows) {
       const size = row.sends > 0 || this.#offsetOf(row) === undefined ? Infinity : row.size;
-      const last = batches.at(-1);
-      if (last && last.length < BATCH.rows && size <= room) last.push(row);
+      const [first] = batch;
+      if (first && most === PARTITION_BATCH && !samePartition(first, row)) most = BATCH;
+      if (first && batch.length < most.rows && bytes + size <= most.bytes) batch.push(row);
       else {
-        batches.push([row]);
-        room = BATCH.bytes;
+        batches.push((batch = [row]));
+        bytes = 0;
+        most = PARTITION_BATCH;
       }
-      room -= size;
+      bytes += size;
     }
     return batches;
   }
 
   async #writeBatch(rows: Row[], outcome: Outcome): Promise<Verdict[]> {
     if (rows.length > 1) {
-      const statements = rows.flatMap((row) => this.statements.of(row, this.#offsetOf(row) ?? 0));
-      for (const row of rows) row.sends++;
       try {
-        await this.#send(statements, outcome);
+        await this.target.server.writeRows(rows.length, () => {
+          const statements = rows.flatMap((row) => this.statements.of(row, this.#offsetOf(row) ?? 0));
+          for (const row of rows) row.sends++;
+          return statements;
+        });
         return rows.map(() => WRITTEN);
       } catch (error) {
         if (!(error instanceof ServerFault)) throw error;

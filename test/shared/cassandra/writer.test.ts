@@ -200,6 +200,21 @@ test('plain Cassandra gets small unlogged batches, and a refused row does not ta
   await judge.assertIdentical(source, target);
 });
 
+test('rows of one partition share larger batches, which never take in another partition', async () => {
+  const { access, source, target } = await table(
+    'runs',
+    'p int, c int, v text, PRIMARY KEY (p, c)',
+    [],
+    plain,
+  );
+  await fill(judge, 200, (n) => `INSERT INTO ${source} (p, c, v) VALUES (${n % 2}, ${n}, 'v')`);
+  const writer = await access.writer({ attempt: 1, sequence: 1 });
+  await writer.write(await readAll(access, 'source'));
+  // Each partition's hundred rows go as 64 and 36.
+  assert.equal(proxy.stats().statements.unloggedBatch, 4);
+  await judge.assertIdentical(source, target);
+});
+
 test('trouble with the server or the table is a fault, not a verdict on a row', async () => {
   const { writer, rows, target } = await table('faults', 'id int PRIMARY KEY', [
     'INSERT INTO $t (id) VALUES (1)',
