@@ -25,9 +25,9 @@ async function completeReplays(shelf: Shelf): Promise<Pass[]> {
   return (await listPasses(shelf, REPLAY_PASSES)).filter((pass) => pass.result);
 }
 
-/** By dataset id. */
-export async function ledgerOf(shelf: Shelf): Promise<Record<string, Totals>> {
-  const copy = await loadPass(shelf, COPY_PASS);
+/** By dataset id. `tallied` is a pass that the caller has just added up, which spares reading its ranges again. */
+export async function ledgerOf(shelf: Shelf, tallied?: Pass): Promise<Record<string, Totals>> {
+  const copy = tallied?.name === COPY_PASS ? tallied : await loadPass(shelf, COPY_PASS);
   const ledger: Record<string, Totals> = {};
   for (const pass of copy ? [copy, ...(await completeReplays(shelf))] : []) {
     for (const [dataset, { counts }] of Object.entries(await tallyPass(shelf, pass))) {

@@ -7,7 +7,7 @@ import type { Budget } from '../job/schema.js';
 import type { Window } from '../job/timing.js';
 import { loadPlan } from '../plan/plan.js';
 import { type PlanSections, planSections } from '../plan/report.js';
-import { loadPass, type Shelf, type Tally, tallyPass } from '../ranges/pass.js';
+import { loadPass, type Pass, type Shelf, type Tally, tallyPass } from '../ranges/pass.js';
 import type { Store } from '../store/store.js';
 import { type SyncReport, syncReportOf } from '../sync/report.js';
 import { sum } from '../util/numbers.js';
@@ -84,11 +84,11 @@ function progressOf({ counts, left, ranges, rangesDone }: Tally): PassProgress {
   return { records, of: records + left, ranges, rangesDone };
 }
 
-/** By dataset id: the pass that is being worked on, or was when the run stopped. */
-async function openTallies(shelf: Shelf, migration: Migration): Promise<Record<string, Tally> | undefined> {
+/** The pass that is being worked on, or was when the run stopped, with its result so far. */
+async function openPass(shelf: Shelf, migration: Migration): Promise<Pass | undefined> {
   if (migration.state === 'completed' || migration.pass === undefined) return undefined;
   const pass = await loadPass(shelf, migration.pass);
-  return pass && tallyPass(shelf, pass);
+  return pass && { ...pass, result: await tallyPass(shelf, pass) };
 }
 
 /** Owners are written side by side, so the slowest decides; the charges learnt so far say how slow each is. */
@@ -112,11 +112,9 @@ function secondsLeft(
 export async function reportOf(store: Store, migration: Migration): Promise<Report> {
   const { id, name, state, run } = migration;
   const shelf = { store, partition: partitionOf(id) };
-  const [plan, ledger, tallies] = await Promise.all([
-    loadPlan(store, id),
-    ledgerOf(shelf),
-    openTallies(shelf, migration),
-  ]);
+  const [plan, pass] = await Promise.all([loadPlan(store, id), openPass(shelf, migration)]);
+  const tallies = pass?.result;
+  const ledger = await ledgerOf(shelf, pass);
   const verified = await verificationSections(shelf, migration, plan);
   const owners = new Map<string, Tally[]>();
   const datasets = (plan?.datasets ?? []).map((dataset): DatasetReport => {

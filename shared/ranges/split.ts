@@ -17,6 +17,8 @@ const LEAST_RECORDS = 5000;
 const LEAST_SECONDS = 30;
 /** Keeps a range to minutes on one lane, and leaves enough of them for when the budget is raised. */
 const MOST_BYTES = 256 * 1024 * 1024;
+/** All are written and then listed within a second, and a partition of Azure Tables takes 2,000 entities in one. */
+const MOST_RANGES_BY_SIZE = 600;
 
 /** A range resumes from its cursor, so there need only be enough of them to keep every lane busy to the end. */
 function rangeCount({ settings, throughput, records, bytes }: Dataset, limits: Limits): number {
@@ -28,7 +30,7 @@ function rangeCount({ settings, throughput, records, bytes }: Dataset, limits: L
     throughput.metered && budget ? (Math.max(records, bytes / 1024) * WRITE_RU_PER_KB) / budget : Infinity;
   const wanted = Math.max(
     lanes * clamp(Math.floor(seconds / LEAST_SECONDS), 1, RANGES_PER_LANE),
-    bytes / MOST_BYTES,
+    Math.min(bytes / MOST_BYTES, MOST_RANGES_BY_SIZE),
   );
   return clamp(
     Math.ceil(Math.min(wanted, Math.max(bytes / LEAST_BYTES, records / LEAST_RECORDS))),
