@@ -10,6 +10,13 @@ import { Lease } from './lease.js';
 import { completePass, type Pass, type Queue, queuePrefix, rangesOf } from './pass.js';
 import { isLeased, newRange, type Range } from './range.js';
 
+/**
+ * Lanes that start together end their ranges together, and each then reads past all the others' to find a free one.
+ * Beyond this many, that is more than a partition of Azure Tables takes in a second, so they start one by one.
+ */
+const LANES_AT_ONCE = 16;
+const LANE_GAP_MS = 300;
+
 /** How many lanes a queue's budget calls for, by what the run knows now. */
 export function lanesOf({ throughput, mostLanes = Infinity }: Queue, { run, limits }: Migration): number {
   const capacity = run.capacities[throughput.owner] ?? { provisioned: throughput.ruPerSecond };
@@ -67,7 +74,10 @@ export async function workThrough(session: Session, pass: Pass, activity: string
   const affordable = Math.ceil((budget?.ruPerSecond ?? Infinity) / SMALLEST_RU_PER_SECOND);
   const lanes = dealt
     .slice(0, Math.min(affordable, maxLanes, session.engine.mostLanes))
-    .map(({ queue, position }) => ({ queue, dealt: position }));
+    .map(({ queue, position, turn }): Memo => {
+      const late = turn - LANES_AT_ONCE + 1;
+      return { queue, dealt: position, startInMs: late > 0 ? late * LANE_GAP_MS : undefined };
+    });
   return { next: 'fan-out', activity, pass: pass.name, lanes, round: migration.run.round };
 }
 

@@ -15,9 +15,9 @@ const TERABYTES = 10;
 const USD = { second: 2 * 0.000026, execution: 0.4e-6 };
 
 /** Every 20 s an instance dies and is replaced, and another starts to lag by up to 300 ms. */
-async function trouble(world: World, seconds: number) {
+async function trouble(world: World, goesOn: () => boolean) {
   const random = new Random(8);
-  for (let at = 0; at < seconds; at += 20) {
+  while (goesOn()) {
     await sleep(20_000);
     world.kill(random.pick(world.instances));
     world.addInstance();
@@ -25,56 +25,46 @@ async function trouble(world: World, seconds: number) {
   }
 }
 
-/** The whole copy takes 16 hours of virtual time, so a stretch of it is run, and then it is paused. */
-export async function scale(bench: Bench) {
-  const seconds = bench.size(3000);
-  const dataset = {
-    records: TERABYTES * RECORDS_PER_TB,
-    recordBytes: 2 ** 20,
-    ruPerSecond: RU_PER_SECOND,
-    pooled: true,
-  };
+/** Copies until the end, or pauses after `seconds` of virtual time. */
+async function simulate(terabytes: number, seconds = Infinity) {
+  const records = Math.round(terabytes * RECORDS_PER_TB);
+  const datasets = [{ records, recordBytes: 2 ** 20, ruPerSecond: RU_PER_SECOND, pooled: true }];
   let world!: World;
   const head = await onVirtualClock(() => {
-    world = new World({ datasets: [dataset], instances: INSTANCES, dispatchMs: 500, storeMs: 10 });
+    world = new World({ datasets, instances: INSTANCES, dispatchMs: 500, storeMs: 10 });
+    const unfinished = () => world.targets[0].landed.includes(0);
     return world.run(async () => {
-      await trouble(world, seconds);
-      await world.control.stop(await world.head(), 'pause');
+      await trouble(world, () => performance.now() < seconds * 1000 && unfinished());
+      if (unfinished()) await world.control.stop(await world.head(), 'pause');
     });
   });
   assert.equal(head.error, undefined);
-  const [target] = world.targets;
-  const { usage, tables } = world;
-  const terabytes =
-    (target.writes.attempted - target.writes.throttled - target.writes.repeated) / RECORDS_PER_TB;
-  const load = [...tables.load]
-    .filter(([key]) => key.startsWith('m:'))
-    .map(([, entities]) => entities)
-    .sort((a, b) => a - b);
-  note(
-    `The first ${seconds / 60} minutes of ${TERABYTES} TB, on ${usage.mostLanes} lanes and ${INSTANCES} instances.`,
-  );
-  record('1,000,000 RU/s: budget used', (100 * target.rateBetween(0, seconds)) / RU_PER_SECOND, {
-    unit: '%',
-    atLeast: 95,
-  });
-  record('1,000,000 RU/s: writes throttled', (100 * target.writes.throttled) / target.writes.attempted, {
-    unit: '%',
-  });
-  record('1,000,000 RU/s: storage calls a second (an account takes 20,000)', tables.usage.calls / seconds, {
-    atMost: 20_000,
-  });
-  record(
-    '1,000,000 RU/s: entities a second in the busiest partition, 99th percentile',
-    load[Math.floor(load.length * 0.99)],
-    { atMost: 2000 },
-  );
-  record('1,000,000 RU/s: the same, in the worst second', load.at(-1)!);
-  record('1,000,000 RU/s: largest stored value', tables.usage.largestValue / 1024, {
-    unit: 'KB',
-    atMost: 480,
-  });
-  record('1,000,000 RU/s: orchestration events per TB', usage.historyEvents / terabytes);
+  return world;
+}
+
+function report(label: string, { targets: [target], usage, tables }: World, seconds: number) {
+  const { attempted, throttled, repeated } = target.writes;
+  const terabytes = (attempted - throttled - repeated) / RECORDS_PER_TB;
+  const load = [...tables.load].filter(([key]) => key.startsWith('m:')).map(([, entities]) => entities);
+  const used = (100 * target.rateBetween(0, seconds)) / RU_PER_SECOND;
   const usd = (usage.busyInstanceMs / 1000) * USD.second + (usage.historyEvents / 2) * USD.execution;
-  record('1,000,000 RU/s: Functions bill per TB, at one lane an instance', usd / terabytes, { unit: 'USD' });
+  note(
+    `${label}: ${Math.round(seconds / 60)} minutes on ${usage.mostLanes} lanes and ${INSTANCES} instances.`,
+  );
+  record(`${label}: budget used`, used, { unit: '%', atLeast: 95 });
+  record(`${label}: writes throttled`, (100 * throttled) / attempted, { unit: '%' });
+  record(`${label}: storage calls a second`, tables.usage.calls / seconds, { atMost: 20_000 });
+  record(`${label}: entities in one partition, worst second`, Math.max(...load), { atMost: 2000 });
+  record(`${label}: largest stored value`, tables.usage.largestValue / 1024, { unit: 'KB', atMost: 480 });
+  record(`${label}: orchestration events per TB`, usage.historyEvents / terabytes);
+  record(`${label}: Functions bill per TB, at one lane an instance`, usd / terabytes, { unit: 'USD' });
+}
+
+/** 10 TB take 16 hours of virtual time, so a stretch of that is run; a smaller copy shows ranges changing hands, and the end. */
+export async function scale(bench: Bench) {
+  const seconds = bench.size(3000);
+  report(`The start of ${TERABYTES} TB`, await simulate(TERABYTES, seconds), seconds);
+  const terabytes = bench.size(0.5);
+  const whole = await simulate(terabytes);
+  report(`All of ${terabytes} TB`, whole, whole.targets[0].seconds);
 }
