@@ -8,6 +8,7 @@ import {
   fieldsOf,
   fromFields,
   MalformedBson,
+  named,
   pathOf,
   type RawValue,
   valueAt,
@@ -77,9 +78,9 @@ export class Keys {
   /** A document of the key's fields. */
   keyDocument(document: Buffer): Buffer {
     const shardValue = this.shardValueOf(document);
-    const id = { ...idOf(document), name: ID };
+    const id = named(ID, idOf(document));
     const usable = shardValue && shardValue.type !== BsonType.array && shardValue.bytes.length <= 4096;
-    return fromFields(usable ? [id, { ...shardValue, name: this.#name }] : [id]);
+    return fromFields(usable ? [id, named(this.#name, shardValue)] : [id]);
   }
 
   /** Matches that document alone, and names its shard. A value that looks like an operator or a pattern stays a value. */

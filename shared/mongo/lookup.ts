@@ -24,7 +24,8 @@ export async function findByIds(view: View, ids: readonly RawValue[], bill: Bill
       latest: view.latest,
     })) {
       const id = identity(idOf(document.bytes));
-      found.set(id, [...(found.get(id) ?? []), view.toRecord(document)]);
+      const record = view.toRecord(document);
+      if (!found.get(id)?.push(record)) found.set(id, [record]);
     }
     for (const id of some) all.push(found.get(identity(id)) ?? []);
   }

@@ -103,7 +103,11 @@ function pastValue(document: Buffer, type: number, start: number): number {
 }
 
 function checkFrame(document: Buffer): void {
-  if (document.length < 5 || document.readInt32LE(0) !== document.length || document.at(-1) !== 0) {
+  if (
+    document.length < 5 ||
+    document.readInt32LE(0) !== document.length ||
+    document[document.length - 1] !== 0
+  ) {
     throw new MalformedBson('a document is not as long as it says');
   }
 }
@@ -156,6 +160,18 @@ export function numberOf({ type, bytes }: RawValue): number {
   return type === BsonType.double ? bytes.readDoubleLE() : NaN;
 }
 
+/** Written out: spreading the value takes a tenth of a verification. */
+export function named(name: Buffer, { type, bytes }: RawValue): RawField {
+  return { name, type, bytes };
+}
+
+/** `Buffer.copy` makes a view each time, which costs more than a short loop. */
+function copyInto(target: Buffer, start: number, bytes: Buffer): number {
+  if (bytes.length > 32) target.set(bytes, start);
+  else for (let index = 0; index < bytes.length; index++) target[start + index] = bytes[index] ?? 0;
+  return start + bytes.length;
+}
+
 export function fromFields(fields: readonly RawField[]): Buffer {
   let size = 5;
   for (const { name, bytes } of fields) size += 2 + name.length + bytes.length;
@@ -163,26 +179,21 @@ export function fromFields(fields: readonly RawField[]): Buffer {
   let at = document.writeInt32LE(size);
   for (const { name, type, bytes } of fields) {
     document[at++] = type;
-    at += name.copy(document, at);
+    at = copyInto(document, at, name);
     document[at++] = 0;
-    at += bytes.copy(document, at);
+    at = copyInto(document, at, bytes);
   }
   document[at] = 0;
   return document;
 }
 
 export function rawObject(fields: Record<string, RawValue>): RawValue {
-  const named = Object.entries(fields).map(([name, { type, bytes }]) => ({
-    name: Buffer.from(name),
-    type,
-    bytes,
-  }));
-  return { type: BsonType.object, bytes: fromFields(named) };
+  return asObject(fromFields(Object.entries(fields).map(([name, value]) => named(Buffer.from(name), value))));
 }
 
 export function rawArray(items: readonly RawValue[]): RawValue {
-  const named = items.map(({ type, bytes }, index) => ({ name: Buffer.from(String(index)), type, bytes }));
-  return { type: BsonType.array, bytes: fromFields(named) };
+  const fields = items.map((item, index) => named(Buffer.from(String(index)), item));
+  return { type: BsonType.array, bytes: fromFields(fields) };
 }
 
 export function asObject(document: Buffer): RawValue {

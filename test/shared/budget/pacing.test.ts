@@ -196,6 +196,17 @@ test('a long range is cut up when lanes are idle and the budget is not spent', a
   assertWithin(target.rateBetween(25, 35) / target.rateBetween(4, 9), 3, Infinity);
 });
 
+test('a hundred lanes do not all search the store for their next range at once', async () => {
+  const dataset = { ruPerSecond: 1_000_000, pooled: true, recordBytes: 2 ** 22, records: 5000 };
+  const { world } = await simulate({
+    datasets: [dataset],
+    instances: 4,
+    job: { datasets: [{ from: 'model.*', ranges: 200 }] },
+  });
+  assert.equal(world.usage.mostLanes, 100);
+  assertWithin(Math.max(...world.tables.load.values()), 0, 2000);
+});
+
 test('after a storm of throttles the full rate is back within seconds', async () => {
   for (const [told, storm] of [
     [true, 10],
