@@ -1,112 +1,49 @@
-import { startCassandraSimulator } from '../../local/simulator/cassandra/simulator.js';
-import { type Bench, MEMORY } from './bench.js';
-import { CLI, contestant, copy, flags, node, race } from './processes.js';
-import { median, ratios, record } from './results.js';
+import type { Bench } from './bench.js';
+import { BARE, contest, OURS, recordGrowth, VERIFY } from './contest.js';
+import { CLI, contestant, type Contestants, copy, flags, node } from './processes.js';
+import { ratios, record } from './results.js';
 import { spark } from './spark.js';
+
+const STAMPED = 'rangeferry with write times';
+const INTO = ['--into', 'copied.*'];
 
 export async function cassandraSpeed(bench: Bench) {
   const data = await bench.cassandra();
   const { uri, port } = data;
-  const ours = (keyspace: string, ...more: string[]) =>
-    copy(uri, uri, `${keyspace}.*`, '--into', 'copied.*', ...more);
+  const ours = (keyspace: string, ...more: string[]) => copy(uri, uri, `${keyspace}.*`, ...INTO, ...more);
   const intoTable = <T>(run: () => Promise<T>) => data.create('copied').then(run);
   const bare = (keyspace: string, rows: string) =>
     intoTable(() => node([contestant('bare-cassandra.js'), String(port), keyspace, 'copied', rows]));
 
-  const keyspace = await data.seed('narrow', bench.size(500_000));
-  const contestants = {
-    'bare, a row a write': () => bare(keyspace, '1'),
-    'bare, batches of 8': () => bare(keyspace, '8'),
-    rangeferry: () => ours(keyspace, '--no-preserve'),
-    'rangeferry with write times': () => ours(keyspace),
-  };
-  const of = await race(contestants, bench.repeats, () => data.judge(keyspace, 'copied'));
-  for (const name of Object.keys(contestants)) record(`Cassandra, 500 B: ${name}`, of(name), { unit: 's' });
-  const batched = of('bare, batches of 8');
-  record('Cassandra: time against the bare loop with batches', ratios(of('rangeferry'), batched), {
-    atMost: 1.25,
-  });
-  record('Cassandra: the same, keeping write times', ratios(of('rangeferry with write times'), batched));
-  record(
-    'Cassandra: peak memory',
-    Math.max(...of('rangeferry', 'megabytes'), ...of('rangeferry with write times', 'megabytes')),
-    MEMORY,
-  );
-
-  if (bench.spark) {
-    const recipe = await spark('cassandra');
-    const run = () => intoTable(() => recipe(String(port), keyspace, 'copied'));
-    const [seconds] = (await race({ run }, 1, () => data.judge(keyspace, 'copied')))('run');
-    record('Cassandra, 500 B: Spark', seconds, { unit: 's' });
-    record(
-      'Cassandra: times as fast as Spark',
-      of('rangeferry').map((each) => seconds / each),
-      { atLeast: 3.5 },
+  function compare(workload: string, keyspace: string, atMost?: number, more: Contestants = {}) {
+    const contestants = {
+      [BARE]: () => bare(keyspace, '8'),
+      [OURS]: () => ours(keyspace, '--no-preserve'),
+      ...more,
+    };
+    return contest(
+      bench,
+      `Cassandra, ${workload}`,
+      contestants,
+      () => data.judge(keyspace, 'copied'),
+      atMost,
     );
   }
 
-  await ours(keyspace);
-  const verify = await node([CLI, 'verify', ...flags(uri, uri, `${keyspace}.*`), '--into', 'copied.*']);
-  await data.judge(keyspace, 'copied');
-  record(
-    'Cassandra: verification time against the copy',
-    verify.seconds / median(of('rangeferry with write times')),
-    { atMost: 1.5 },
-  );
-  record('Cassandra: verification peak memory', verify.megabytes, MEMORY);
-
-  const tenth = await data.seed('tenth', bench.size(50_000));
-  const small = await race({ run: () => ours(tenth, '--no-preserve') }, bench.repeats, () =>
-    data.judge(tenth, 'copied'),
-  );
-  record('Cassandra: ten times the data, time', ratios(of('rangeferry'), small('run')), { atMost: 11 });
-  record(
-    'Cassandra: ten times the data, memory',
-    ratios(of('rangeferry', 'megabytes'), small('run', 'megabytes')),
-    { atMost: 1.15 },
-  );
-
-  const wide = await data.seed('wide', bench.size(1_000_000), 1);
-  const pair = { bare: () => bare(wide, '8'), rangeferry: () => ours(wide, '--no-preserve') };
-  const one = await race(pair, 1, () => data.judge(wide, 'copied'));
-  record(
-    'Cassandra, one partition: time against the bare loop with batches',
-    ratios(one('rangeferry'), one('bare')),
-    { atMost: 1.25 },
-  );
-  record('Cassandra, one partition: peak memory', one('rangeferry', 'megabytes'), MEMORY);
-}
-
-export async function cassandraDelay(bench: Bench) {
-  const data = await bench.cassandra();
-  const keyspace = await data.seed('far', bench.size(200_000));
-  const through = (latencyMs: number) => async () => {
-    const [source, target] = await Promise.all(
-      [false, true].map((cosmos) =>
-        startCassandraSimulator({ upstream: data.uri, cosmos, metered: false, latencyMs }),
-      ),
-    );
-    const run = copy(
-      source.uri,
-      target.uri,
-      `${keyspace}.*`,
-      '--into',
-      'copied.*',
-      '--no-preserve',
-      '--throughput',
-      1_000_000,
-    );
-    return run.finally(() => Promise.all([source.stop(), target.stop()]));
-  };
-  const of = await race({ near: through(0), far: through(30) }, bench.repeats, () =>
-    data.judge(keyspace, 'copied'),
-  );
-  record('Cassandra: speed with 30 ms of delay against without', ratios(of('near'), of('far')), {
-    atLeast: 0.7,
+  const keyspace = await data.seed('narrow', bench.size(500_000));
+  const recipe = bench.spark && (await spark('cassandra'));
+  const all = await compare('500 B', keyspace, 1.25, {
+    'bare loop, a row a write': () => bare(keyspace, '1'),
+    [STAMPED]: () => ours(keyspace),
+    [VERIFY]: () =>
+      ours(keyspace).then(() => node([CLI, 'verify', ...flags(uri, uri, `${keyspace}.*`), ...INTO])),
+    ...(recipe && { Spark: () => intoTable(() => recipe(String(port), keyspace, 'copied')) }),
   });
-  record(
-    'Cassandra: peak memory at 1,000,000 RU/s',
-    Math.max(...of('near', 'megabytes'), ...of('far', 'megabytes')),
-    MEMORY,
-  );
+  record('Cassandra: time with write times against the bare loop', ratios(all(STAMPED), all(BARE)));
+  if (recipe) record('Cassandra: times as fast as Spark', ratios(all('Spark'), all(OURS)), { atLeast: 3.5 });
+  record('Cassandra: verification time against the copy', ratios(all(VERIFY), all(STAMPED)), { atMost: 1.5 });
+
+  recordGrowth('Cassandra', all, await compare('a tenth', await data.seed('tenth', bench.size(50_000))));
+  await compare('one partition', await data.seed('wide', bench.size(500_000), 1), 1.25);
+  await compare('half under one key', await data.seed('lopsided', bench.size(500_000), 0.5), 1.25);
 }

@@ -1,3 +1,4 @@
+import { VERIFY } from './contest.js';
 import { figures, median } from './results.js';
 
 const PANELS = {
@@ -12,7 +13,7 @@ export function chart() {
   let y = 4;
   for (const [prefix, title] of Object.entries(PANELS)) {
     const bars = [...figures]
-      .filter(([name, { unit }]) => name.startsWith(prefix) && unit === 's')
+      .filter(([name, { unit }]) => name.startsWith(prefix) && unit === 's' && !name.endsWith(VERIFY))
       .map(([name, { values }]) => ({ name: name.slice(prefix.length), seconds: median(values) }))
       .sort((a, b) => a.seconds - b.seconds);
     if (bars.length === 0) continue;

@@ -38,13 +38,21 @@ export async function openMongoData(replicaSet = false) {
     to: servers[1].uri,
     source,
     target,
-    async seed(db: string, count: number, { bytes = 1024, collections = 1, skewed = false } = {}) {
+    /** With `lopsided`, the last hundredth of the documents are a hundred times as large: half of all bytes. */
+    async seed(
+      db: string,
+      count: number,
+      { bytes = 1024, collections = 1, skewed = false, lopsided = false } = {},
+    ) {
+      const bytesOf = (index: number) => (lopsided && index >= count * 0.99 ? 100 * bytes : bytes);
       const step = Math.ceil(4e6 / bytes);
       for (let number = 0; number < collections; number++) {
         const collection = source.db(db).collection(collections === 1 ? 'items' : `items${number}`);
         for (let at = 0; at < count; at += step) {
           await collection.insertMany(
-            Array.from({ length: Math.min(step, count - at) }, (_, i) => documentOf(at + i, bytes, skewed)),
+            Array.from({ length: Math.min(step, count - at) }, (_, i) =>
+              documentOf(at + i, bytesOf(at + i), skewed),
+            ),
           );
         }
       }

@@ -30,6 +30,8 @@ else:
         # With 1,000 the writes fail on a node that shares two cores with Spark.
         "spark.cassandra.output.concurrent.writes": "100",
         "spark.cassandra.output.batch.grouping.buffer.size": "1000",
+        "spark.cassandra.concurrent.reads": "512",
+        "spark.cassandra.connection.keepAliveMS": "600000000",
         "table": "rows",
     }
     rows = spark.read.format(cql).options(keyspace=source, **settings).load()
