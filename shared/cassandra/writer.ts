@@ -99,7 +99,8 @@ export class RowWriter implements Writer<Row> {
         return rows.map(() => WRITTEN);
       } catch (error) {
         if (!(error instanceof ServerFault)) throw error;
-        if (error.kind === 'throttled') return rows.map((row) => verdictOf(error, row, this.target.name));
+        // Rows that are sent again go alone, and side by side: one after another, each could time out in turn.
+        if (error.passing) return rows.map((row) => verdictOf(error, row, this.target.name));
         // One row may have failed them all: each gets its own answer below.
       }
     }

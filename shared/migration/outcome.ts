@@ -12,8 +12,6 @@ export interface Memo {
   after?: string;
   /** Lanes: the range dealt to it, by its key within that queue. */
   dealt?: string;
-  /** Lanes: how long to wait before the first range. */
-  startInMs?: number;
 }
 
 export interface StepInput extends RunRef {

@@ -6,16 +6,10 @@ import type { Session } from '../migration/session.js';
 import type { Entry } from '../store/store.js';
 import { scan } from '../store/update.js';
 import { sortable } from '../util/numbers.js';
+import { FEW_LANES, loadBookmark, saveBookmark } from './bookmark.js';
 import { Lease } from './lease.js';
 import { completePass, type Pass, type Queue, queuePrefix, rangesOf } from './pass.js';
 import { isLeased, newRange, type Range } from './range.js';
-
-/**
- * Lanes that start together end their ranges together, and each then reads past all the others' to find a free one.
- * Beyond this many, that is more than a partition of Azure Tables takes in a second, so they start one by one.
- */
-const LANES_AT_ONCE = 16;
-const LANE_GAP_MS = 300;
 
 /** How many lanes a queue's budget calls for, by what the run knows now. */
 export function lanesOf({ throughput, mostLanes = Infinity }: Queue, { run, limits }: Migration): number {
@@ -74,10 +68,7 @@ export async function workThrough(session: Session, pass: Pass, activity: string
   const affordable = Math.ceil((budget?.ruPerSecond ?? Infinity) / SMALLEST_RU_PER_SECOND);
   const lanes = dealt
     .slice(0, Math.min(affordable, maxLanes, session.engine.mostLanes))
-    .map(({ queue, position, turn }): Memo => {
-      const late = turn - LANES_AT_ONCE + 1;
-      return { queue, dealt: position, startInMs: late > 0 ? late * LANE_GAP_MS : undefined };
-    });
+    .map(({ queue, position }) => ({ queue, dealt: position }));
   return { next: 'fan-out', activity, pass: pass.name, lanes, round: migration.run.round };
 }
 
@@ -123,18 +114,27 @@ export async function takeRange(
       if (lease) return taken(lease);
     }
     const wanted = lanesOf(queue, migration);
+    const shared = step === 0 && wanted > FEW_LANES;
+    const bookmark = shared ? await loadBookmark(session, index, prefix, migration) : undefined;
+    after = bookmark?.done ?? after;
+    const fromStart = bookmark?.upTo === undefined;
+    let upTo = bookmark?.upTo ?? after;
+    let lease: Lease | undefined;
     let held = 0;
-    for await (const entry of scan<Range>(store, partition, { prefix, after, pageSize: wanted + 16 })) {
+    const pageSize = FEW_LANES + (fromStart ? wanted : 0);
+    for await (const entry of scan<Range>(store, partition, { prefix, after: upTo, pageSize })) {
+      upTo = entry.key;
       if (entry.value.done) {
-        if (held === 0) after = entry.key;
+        if (held === 0 && fromStart) after = entry.key;
         continue;
       }
-      const lease = await takeIfFree(session, entry);
-      if (lease) return taken(lease);
+      lease = await takeIfFree(session, entry);
       // A lane never leaves its own queue while that has work: its place there was counted when it was dealt.
-      if (++held >= wanted && step > 0) break;
+      if (lease || (++held >= wanted && step > 0)) break;
     }
-    if (held === 0) exhausted.add(index);
+    if (bookmark) await saveBookmark(session, index, { ...bookmark, upTo, done: after });
+    if (lease) return taken(lease);
+    if (held === 0 && fromStart) exhausted.add(index);
   }
   return undefined;
 }

@@ -51,8 +51,6 @@ export interface RangeTask {
 
 /** One activity of a lane: takes a range, runs `task` on it for one time box at most, and says what comes next. */
 export async function workOnRange(session: Session, input: LaneInput, task: RangeTask): Promise<Outcome> {
-  const { startInMs, ...begun } = input.memo;
-  if (startInMs) return again(startInMs, begun);
   const progress = { at: Date.now(), moved: false };
   const migration = await session.crew.head();
   if (!isCurrent(migration, session.ref)) return STOP;

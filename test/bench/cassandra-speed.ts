@@ -44,6 +44,7 @@ export async function cassandraSpeed(bench: Bench) {
   record('Cassandra: verification time against the copy', ratios(all(VERIFY), all(STAMPED)), { atMost: 1.5 });
 
   recordGrowth('Cassandra', all, await compare('a tenth', await data.seed('tenth', bench.size(50_000))));
-  await compare('one partition', await data.seed('wide', bench.size(500_000), 1), 1.25);
+  const wide = await data.seed('wide', bench.size(500_000), 1);
+  await compare('one partition', wide, 1.25, { [BARE]: () => bare(wide, '64') });
   await compare('half under one key', await data.seed('lopsided', bench.size(500_000), 0.5), 1.25);
 }

@@ -65,6 +65,7 @@ export async function scale(bench: Bench) {
   const seconds = bench.size(3000);
   report(`The start of ${TERABYTES} TB`, await simulate(TERABYTES, seconds), seconds);
   const terabytes = bench.size(0.5);
+  // From the start of the run to its last write.
   const whole = await simulate(terabytes);
-  report(`All of ${terabytes} TB`, whole, whole.targets[0].seconds);
+  report(`All of ${terabytes} TB`, whole, Math.max(...whole.targets[0].timeline.keys()) / 10);
 }

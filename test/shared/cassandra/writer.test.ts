@@ -207,12 +207,20 @@ test('rows of one partition share larger batches, which never take in another pa
     [],
     plain,
   );
-  await fill(judge, 200, (n) => `INSERT INTO ${source} (p, c, v) VALUES (${n % 2}, ${n}, 'v')`);
+  await fill(judge, 240, (n) => `INSERT INTO ${source} (p, c, v) VALUES (${n % 3}, ${n}, 'v')`);
   const writer = await access.writer({ attempt: 1, sequence: 1 });
   await writer.write(await readAll(access, 'source'));
-  // Each partition's hundred rows go as 64 and 36.
-  assert.equal(proxy.stats().statements.unloggedBatch, 4);
+  // Each partition's 80 rows go as 64 and 16.
+  assert.equal(proxy.stats().statements.unloggedBatch, 6);
   await judge.assertIdentical(source, target);
+
+  let requests = 0;
+  proxy.intercept(({ kind }) =>
+    kind === 'write' && ++requests ? { type: 'error', code: ErrorCode.writeTimeout } : undefined,
+  );
+  const { verdicts } = await writer.write(await readAll(access, 'source'));
+  assert.deepEqual(tally(verdicts), { unknown: 240 });
+  assert.equal(requests, 6, 'a batch that timed out is not tried row by row');
 });
 
 test('trouble with the server or the table is a fault, not a verdict on a row', async () => {
