@@ -5,7 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { tempFolder } from '../support/cli.js';
 
 export const CLI = fileURLToPath(new URL('../../dist/local/cli/main.js', import.meta.url));
-const USAGE = `data:text/javascript,process.on('exit',()=>console.error('usage',JSON.stringify(process.resourceUsage())))`;
+const USAGE = new URL('usage.js', import.meta.url).href;
 
 export function contestant(file: string) {
   return fileURLToPath(new URL(`contestants/${file}`, import.meta.url));
