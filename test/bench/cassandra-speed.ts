@@ -31,6 +31,8 @@ export async function cassandraSpeed(bench: Bench) {
   }
 
   const keyspace = await data.seed('narrow', bench.size(500_000));
+  // Untimed: a server that has yet to compile its hot paths takes twice as long.
+  await bare(keyspace, '8').then(() => data.judge(keyspace, 'copied'));
   const recipe = bench.spark && (await spark('cassandra'));
   const all = await compare('500 B', keyspace, 1.25, {
     'bare loop, a row a write': () => bare(keyspace, '1'),
