@@ -1,4 +1,5 @@
 // The real orchestrators, budget and range logic, on instances that exist only in a model. For use on the virtual clock.
+import { readFileSync } from 'node:fs';
 import type { OrchestrationContext } from 'durable-functions';
 import { lane } from '../../functions/orchestrators/lane.js';
 import { migration } from '../../functions/orchestrators/migration.js';
@@ -19,8 +20,10 @@ import { testJob, type TestJob } from '../support/app.js';
 import { MemoryTables } from './memory-store.js';
 import { type ModelDataset, ModelTarget } from './model-target.js';
 
+const host = JSON.parse(readFileSync(new URL('../../host.json', import.meta.url), 'utf8'));
+const { storageProvider } = host.extensions.durableTask;
 /** Azure Storage hands out a dead instance's activity again when its message lock runs out. */
-const REDELIVERY_MS = 300_000;
+const REDELIVERY_MS = Date.parse(`1970-01-01T${storageProvider.workItemQueueVisibilityTimeout}Z`);
 
 export interface WorldOptions {
   datasets: ModelDataset[];
