@@ -45,13 +45,15 @@ export async function workThrough(session: Session, pass: Pass, activity: string
     wanted: lanesOf(queue, migration),
     free: [] as string[],
     leased: 0,
+    after: undefined as string | undefined,
   }));
   for (const { key, value: range } of await rangesWithOffcuts(session, pass)) {
     const [index, position = ''] = key.slice(pass.prefix.length).split(':');
     const queue = open[Number(index)];
-    if (!queue || range.done) continue;
-    if (isLeased(range, session.ref.token, Date.now())) queue.leased++;
-    else queue.free.push(position);
+    if (!queue) continue;
+    if (isLeased(range, session.ref.token, Date.now()) && !range.done) queue.leased++;
+    else if (!range.done) queue.free.push(position);
+    else if (queue.leased + queue.free.length === 0) queue.after = key;
   }
   if (open.every(({ free, leased }) => free.length + leased === 0)) {
     await completePass(session, pass);
@@ -68,7 +70,7 @@ export async function workThrough(session: Session, pass: Pass, activity: string
   const affordable = Math.ceil((budget?.ruPerSecond ?? Infinity) / SMALLEST_RU_PER_SECOND);
   const lanes = dealt
     .slice(0, Math.min(affordable, maxLanes, session.engine.mostLanes))
-    .map(({ queue, position }) => ({ queue, dealt: position }));
+    .map(({ queue, position }) => ({ queue, dealt: position, after: open[queue]?.after }));
   return { next: 'fan-out', activity, pass: pass.name, lanes, round: migration.run.round };
 }
 

@@ -12,7 +12,7 @@ import { lanesOf, takeRange, type Taken } from './deal.js';
 import { type Lease, LeaseLost, type Progress } from './lease.js';
 import { loadPass } from './pass.js';
 import type { Range } from './range.js';
-import { isStraggling } from './straggler.js';
+import { partsFor } from './straggler.js';
 
 const CHECKPOINT_MS = 1200;
 /** How long work that is under way may take to finish, once the lane has been told to stop. */
@@ -109,10 +109,13 @@ async function runTask(assignment: Assignment, task: RangeTask): Promise<void> {
     if (!work || !task.divider?.(work)) return;
     const lanes = Math.min(lanesOf(queue, head), head.limits.maxLanes ?? Infinity, session.engine.mostLanes);
     const records = (lease.range.counts.read ?? 0) - (work.range.counts.read ?? 0);
-    if (!isStraggling({ range: lease.range, ms: Date.now() - began, records }, head, lanes, Date.now()))
-      return;
-    partsWanted = 2 * lanes;
-    windDown.abort(stopped);
+    partsWanted ||= partsFor(
+      { range: lease.range, ms: Date.now() - began, records },
+      head,
+      lanes,
+      Date.now(),
+    );
+    if (partsWanted > 0) windDown.abort(stopped);
   };
   const member = {
     throughput: queue.throughput,

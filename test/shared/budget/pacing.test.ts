@@ -196,6 +196,45 @@ test('a long range is cut up when lanes are idle and the budget is not spent', a
   assertWithin(target.rateBetween(25, 35) / target.rateBetween(4, 9), 3, Infinity);
 });
 
+test('where one lane spends three quarters of the budget, only a long range is worth cutting', async () => {
+  const lanesWith = async (records: number) => {
+    const { world } = await simulate({
+      datasets: [{ ruPerSecond: 1200, records, recordBytes: 32_768, roundTripMs: 400 }],
+      job: { datasets: [{ from: 'model.*', ranges: 1 }] },
+    });
+    return world.usage.mostLanes;
+  };
+  assert.deepEqual([await lanesWith(170), await lanesWith(1000)], [1, 2]);
+});
+
+test('ten ranges that are cut up at once for a hundred lanes do not swamp the store', async () => {
+  const dataset = {
+    ruPerSecond: 1_000_000,
+    pooled: true,
+    records: 4000,
+    recordBytes: 2 ** 20,
+    roundTripMs: 2000,
+  };
+  const { world } = await simulate({
+    datasets: [dataset],
+    instances: 20,
+    dispatchMs: 500,
+    storeMs: 10,
+    job: { datasets: [{ from: 'model.*', ranges: 10 }] },
+  });
+  assert.equal(world.usage.mostLanes, 100);
+  assertWithin(Math.max(...world.tables.load.values()), 0, 2000);
+});
+
+test('a copy whose only lane died goes on after a minute', async () => {
+  const datasets = [{ ruPerSecond: 400, records: recordsFor(400, 30) }];
+  const { target } = await simulate({ datasets, instances: 2 }, async (world) => {
+    await sleep(15_000);
+    world.kill(world.instances.find((instance) => instance.redeliveries.size > 0)!);
+  });
+  assertWithin(target.seconds, 30 + 60, 30 + 70);
+});
+
 test('a hundred lanes do not all search the store for their next range at once', async () => {
   const dataset = { ruPerSecond: 1_000_000, pooled: true, recordBytes: 2 ** 22, records: 5000 };
   const { world } = await simulate({
