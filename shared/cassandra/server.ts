@@ -8,7 +8,7 @@ import { Semaphore } from '../util/semaphore.js';
 import type { CassandraAddress } from './address.js';
 import { openClient } from './client.js';
 import { CODE, faultOf, isInvalid, ServerFault } from './faults.js';
-import { RequestWindow } from './window.js';
+import { MOST_ROWS, RequestWindow } from './window.js';
 
 const { consistencies } = cassandra.types;
 
@@ -58,6 +58,8 @@ export interface ServerFacts {
 
 /** One side's client. Whatever goes wrong in a request is thrown as a `Fault`. */
 export class Server {
+  /** A row whose write has begun holds kilobytes of promises, so only enough begin to keep the widest window full. */
+  readonly rowsBegun = new Semaphore(1.25 * MOST_ROWS);
   readonly #window = new RequestWindow();
   readonly #schemaChange = new Semaphore(1);
   readonly #preparedWrites = new Set<string>();

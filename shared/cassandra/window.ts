@@ -3,7 +3,7 @@ import { Semaphore } from '../util/semaphore.js';
 /** Enough to keep a server busy that is no distance away. More would only wait in its queues. */
 const LEAST_ROWS = 256;
 /** The driver refuses a connection's 2,049th request. */
-const MOST_ROWS = 2000;
+export const MOST_ROWS = 2000;
 /** Room to double, or the window could never show that more would get through. */
 const HEADROOM = 2;
 const INTERVAL_MS = 250;

@@ -53,9 +53,12 @@ export class RowWriter implements Writer<Row> {
 
   async write(rows: Row[]): Promise<WriteResult> {
     const outcome = new Outcome();
+    const batches = this.#batches(rows);
+    const { rowsBegun } = this.target.server;
+    await rowsBegun.acquire(rows.length);
     // Every request is awaited, also after a failure, so that none is under way when the rows are sent again.
     const results = await Promise.allSettled(
-      this.#batches(rows).map((batch) => this.#writeBatch(batch, outcome)),
+      batches.map((batch) => this.#writeBatch(batch, outcome).finally(() => rowsBegun.release(batch.length))),
     );
     const verdicts = results.flatMap((result) => {
       if (result.status === 'rejected') throw result.reason;

@@ -223,6 +223,28 @@ test('rows of one partition share larger batches, which never take in another pa
   assert.equal(requests, 6, 'a batch that timed out is not tried row by row');
 });
 
+test('rows far behind the window wait untouched, and failed ones make room too', async () => {
+  const { access, source, target } = await table('crowd', 'id int PRIMARY KEY, v int', []);
+  await fill(judge, 250, (id) => `INSERT INTO ${source} (id, v) VALUES (${id}, 1)`);
+  const [rows, writer] = [await readAll(access, 'source'), await access.writer({ attempt: 1, sequence: 1 })];
+  const touched = new Set<number>();
+  const watched = (call: number) =>
+    rows.map((row) => new Proxy(row, { get: (_, key) => (touched.add(call), Reflect.get(row, key)) }));
+  simulator.intercept(({ kind }) =>
+    kind === 'write' ? { type: 'error', code: ErrorCode.writeTimeout } : undefined,
+  );
+  const calls = Array.from({ length: 16 }, (_, call) => writer.write(watched(call)));
+  await new Promise((resolve) => process.nextTick(resolve));
+  const begun = touched.size;
+  const verdicts = (await Promise.all(calls)).flatMap((result) => result.verdicts);
+  assert.equal(begun * rows.length, 2500);
+  assert.deepEqual(tally(verdicts), { unknown: 4000 });
+
+  simulator.intercept();
+  await writer.write(rows);
+  await judge.assertIdentical(source, target);
+});
+
 test('trouble with the server or the table is a fault, not a verdict on a row', async () => {
   const { writer, rows, target } = await table('faults', 'id int PRIMARY KEY', [
     'INSERT INTO $t (id) VALUES (1)',
