@@ -51,7 +51,7 @@ export async function workThrough(session: Session, pass: Pass, activity: string
     const [index, position = ''] = key.slice(pass.prefix.length).split(':');
     const queue = open[Number(index)];
     if (!queue) continue;
-    if (isLeased(range, session.ref.token, Date.now()) && !range.done) queue.leased++;
+    if (isLeased(range, session.ref.token, Date.now())) queue.leased++;
     else if (!range.done) queue.free.push(position);
     else if (queue.leased + queue.free.length === 0) queue.after = key;
   }
