@@ -10,7 +10,7 @@ import { startCassandra } from '../local/servers/cassandra.js';
 import { startMongod } from '../local/servers/mongod.js';
 import { PrerequisiteError } from '../local/servers/tools.js';
 
-const SLOW = /cassandra|scenarios|faults|package|dashboard|contract\.test/;
+const SLOW = /cassandra|scenarios|faults|topologies|histories|package|dashboard|contract\.test/;
 const folder = fileURLToPath(new URL('.', import.meta.url));
 const words = process.argv.slice(2).filter((word) => word !== '--quick');
 const files = readdirSync(folder, { recursive: true, encoding: 'utf8' })

@@ -1,5 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import type { Writable } from 'node:stream';
+import { PortTakenError } from './free-port.js';
 
 export interface ServerProcessOptions {
   /** The server's name in error messages. */
@@ -21,6 +22,7 @@ export interface ServerProcess {
 }
 
 const KEPT_OUTPUT_CHARACTERS = 4000;
+const PORT_TAKEN = /address already in use|is in use by another process|only one usage of each socket/i;
 
 // The shell becomes the server and leaves a watcher on descriptor 3. A line there dismisses the watcher;
 // the end of the pipe means that the parent died, even by SIGKILL, which no exit handler would see.
@@ -67,14 +69,17 @@ function untilReady(child: ChildProcess, options: ServerProcessOptions): Promise
   const { name, ready, startTimeoutMs = 120_000 } = options;
   return new Promise((resolve, reject) => {
     let output = '';
+    let portTaken = false;
     const fail = (what: string): void => {
       clearTimeout(timer);
-      reject(new Error(`${name} ${what}. Its last output:\n${output}`));
+      const message = `${name} ${what}. Its last output:\n${output}`;
+      reject(portTaken ? new PortTakenError(`A port of ${name} is in use. ${message}`) : new Error(message));
     };
     const timer = setTimeout(() => fail(`was not ready after ${startTimeoutMs / 1000} s`), startTimeoutMs);
     const read = (chunk: Buffer): void => {
       const text = output + chunk.toString();
       output = text.slice(-KEPT_OUTPUT_CHARACTERS);
+      portTaken ||= PORT_TAKEN.test(text);
       if (!ready.test(text)) return;
       clearTimeout(timer);
       // Keep draining: a server blocks once its pipe is full.
