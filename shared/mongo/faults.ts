@@ -10,11 +10,13 @@ import { Fault, type FaultKind, retryAfterIn } from '../database/fault.js';
 import { messageOf } from '../errors.js';
 
 export const Code = {
+  internalError: 1,
   unauthorized: 13,
   tooLarge: 16,
   authenticationFailed: 18,
   namespaceNotFound: 26,
   exceededTimeLimit: 50,
+  invalidId: 53,
   shardKeyNotFound: 61,
   documentValidationFailure: 121,
   bsonObjectTooLarge: 10334,

@@ -1,4 +1,5 @@
-import { BSON, Decimal128 } from 'mongodb';
+import { BSON } from 'mongodb';
+import { exactNumberText } from './exact-number.js';
 import {
   asObject,
   rawObject,
@@ -15,6 +16,7 @@ import {
 } from './raw-bson.js';
 
 const ID = Buffer.from('_id');
+const WITH_TEXT: number[] = [BsonType.string, BsonType.symbol, BsonType.object, BsonType.codeWithScope];
 
 export function idOf(document: Buffer): RawValue {
   const id = fieldOf(document, ID);
@@ -22,17 +24,12 @@ export function idOf(document: Buffer): RawValue {
   return id;
 }
 
-function numberText({ type, bytes }: RawValue): string {
-  if (type === BsonType.int) return String(bytes.readInt32LE());
-  if (type === BsonType.long) return String(bytes.readBigInt64LE());
-  const digits = type === BsonType.decimal ? new Decimal128(bytes).toString() : undefined;
-  if (digits !== undefined && /^-?\d+(\.0*)?$/.test(digits))
-    return String(BigInt(digits.replace(/\.0*$/, '')));
-  const value = digits === undefined ? bytes.readDoubleLE() : Number(digits);
-  return String(Number.isInteger(value) ? BigInt(value) : value);
+/** Whether a server may hold it equal to a value of another `identity`, as a collation does with `zed` and `Zed`. */
+export function mayBeSpeltOtherwise({ type }: RawValue): boolean {
+  return WITH_TEXT.includes(type);
 }
 
-/** Equal for values that the server holds to be equal, such as 1 and 1.0. */
+/** Equal for values that a server without a collation holds to be equal, such as 1 and 1.0, and for no others. */
 export function identity(value: RawValue): string {
   return identityAt(value, 0);
 }
@@ -43,7 +40,7 @@ function identityAt(value: RawValue, depth: number): string {
     case BsonType.long:
     case BsonType.double:
     case BsonType.decimal:
-      return `n${numberText(value)};`;
+      return `n${exactNumberText(value)};`;
     case BsonType.object:
     case BsonType.array: {
       const fields = fieldsOf(value.bytes).map(

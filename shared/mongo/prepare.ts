@@ -52,7 +52,9 @@ async function createCollection(route: Route, unique: Index[]): Promise<void> {
   const { to, shape, settings } = dataset;
   const exists = (): Promise<boolean> => collectionExists(target, to);
   if (!target.cosmos) {
-    const command = { create: to.name, ...(shape.collation && { collation: shape.collation }) };
+    // The version is that of the source's ICU library, and a server with another refuses it.
+    const rules = Object.entries(shape.collation ?? {}).filter(([name]) => name !== 'version');
+    const command = { create: to.name, ...(shape.collation && { collation: Object.fromEntries(rules) }) };
     return ensure(fullName(to), exists, () => target.command(to.database, command));
   }
   const databaseExists = async (): Promise<boolean> => (await readOffer(target, to.database)) !== undefined;

@@ -7,6 +7,8 @@ export class RawDocument implements RawRecord {
   duplicate = false;
   /** It could not be reshaped as the job asks, and must not be written. */
   unfit: Verdict | undefined;
+  /** A target holds it beside another with the same key, on another shard, and the source does not hold it. */
+  stray = false;
   #bytes: Buffer | undefined;
 
   constructor(

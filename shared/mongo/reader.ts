@@ -1,7 +1,7 @@
 import type { Page, Reader, ReadRequest } from '../database/database.js';
 import { type Bounds, packCursor, unpackBounds, unpackCursor } from './bounds.js';
 import { type LowerBound, queriesBetween } from './id-order.js';
-import { identity, idOf } from './keys.js';
+import { identity, idOf, mayBeSpeltOtherwise } from './keys.js';
 import { withIds } from './lookup.js';
 import { find } from './query.js';
 import { allOf, type RawValue } from './raw-bson.js';
@@ -21,6 +21,10 @@ interface Step {
 function ownId(document: RawDocument): RawValue {
   const { type, bytes } = idOf(document.bytes);
   return { type, bytes: Buffer.from(bytes) };
+}
+
+function idsOf(documents: readonly RawDocument[]): Set<string> {
+  return new Set(documents.map(({ bytes }) => identity(idOf(bytes))));
 }
 
 /**
@@ -65,12 +69,22 @@ export class DocumentReader implements Reader<RawDocument> {
     if (!lastDocument) return undefined;
     const last = ownId(lastDocument);
     if (!idsRepeat) return { documents, next: { value: last, inclusive: false } };
+    if (!this.view.server.cosmos && mayBeSpeltOtherwise(last)) return this.#completed(documents, last, bill);
     // More documents may have the last `_id`, so those that have it wait for the next page, or make up this one.
     const complete =
       documents.findLastIndex((document) => identity(idOf(document.bytes)) !== identity(last)) + 1;
     if (complete > 0)
       return { documents: documents.slice(0, complete), next: { value: last, inclusive: true } };
     return this.#having([last], last, bill);
+  }
+
+  /** Only the server knows which `_id`s its collation makes equal to the last, so it is asked for them all. */
+  async #completed(documents: RawDocument[], last: RawValue, bill: Bill): Promise<Step> {
+    const { documents: equals, next } = await this.#having([last], last, bill);
+    const ids = idsOf(equals);
+    if (equals.length === 1 && ids.has(identity(last))) return { documents, next };
+    const before = documents.filter(({ bytes }) => !ids.has(identity(idOf(bytes))));
+    return { documents: [...before, ...equals], next };
   }
 
   async #byList(records: number, bill: Bill): Promise<Step | undefined> {
@@ -81,7 +95,10 @@ export class DocumentReader implements Reader<RawDocument> {
     const ids = this.#listed.slice(0, records);
     const last = ids.at(-1);
     const step = last && (await this.#having(ids, last, bill));
+    // Under a collation, the `_id`s that are listed next may have been answered too.
+    const answered = idsOf(step && mayBeSpeltOtherwise(last) ? step.documents : []);
     this.#listed = this.#listed.slice(ids.length);
+    if (answered.size > 0) this.#listed = this.#listed.filter((id) => !answered.has(identity(id)));
     return step;
   }
 

@@ -2,6 +2,7 @@ import { BSON } from 'mongodb';
 import type { Verdict } from '../database/database.js';
 import type { Reshape } from '../job/reshaping.js';
 import type { DatasetSettings } from '../job/schema.js';
+import { doubleText, exactNumberText } from './exact-number.js';
 import { identity } from './keys.js';
 import {
   BsonType,
@@ -24,6 +25,13 @@ interface Rule {
   inner: Map<string, Rule>;
 }
 
+/** Rounded to a double, unless it is written as a whole number. Targets hold keys made this way, so it must not change. */
+function decimalKeyText(bytes: Buffer): string {
+  const digits = new BSON.Decimal128(bytes).toString();
+  const whole = /^(-?\d+)(\.0*)?$/.exec(digits)?.[1];
+  return whole === undefined ? doubleText(Number(digits)) : String(BigInt(whole));
+}
+
 /** The text of a value in a shard key that is made of several. Equal numbers give equal text, whatever their type. */
 export function keyText(value: RawValue | undefined): string | undefined {
   switch (value?.type) {
@@ -33,8 +41,9 @@ export function keyText(value: RawValue | undefined): string | undefined {
     case BsonType.int:
     case BsonType.long:
     case BsonType.double:
+      return exactNumberText(value);
     case BsonType.decimal:
-      return identity(value).slice(1, -1);
+      return decimalKeyText(value.bytes);
     case BsonType.objectId:
       return value.bytes.toString('hex');
     case BsonType.binary:

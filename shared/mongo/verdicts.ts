@@ -1,5 +1,5 @@
 import type { Verdict } from '../database/database.js';
-import { retryAfterIn } from '../database/fault.js';
+import { Fault, retryAfterIn } from '../database/fault.js';
 import { formatBytes, formatCount } from '../util/format.js';
 import { brief, Code, kindOfCode, serverFault } from './faults.js';
 import type { RawDocument } from './raw-document.js';
@@ -32,7 +32,7 @@ export const CONFLICT = rejected(
 
 export const ID_TAKEN = rejected(
   'duplicate-id',
-  'Another document has the same _id under another shard key value, and the target can hold only one of them.',
+  'Another document has the same _id under another shard key value, or one that the collation makes equal, and the target can hold only one of them.',
   `Delete or renumber one of the two, ${THEN_REPLAY}`,
 );
 
@@ -41,6 +41,13 @@ export const NOT_UNIQUE = rejected(
   'Another document in the target has the same value in a unique index.',
   `Change one of the two, ${THEN_REPLAY}`,
 );
+
+/** For the documents that an error has left without an answer. Throws it again unless it may pass. */
+export function verdictOfPassing(error: unknown): Verdict {
+  if (!(error instanceof Fault) || !error.passing) throw error;
+  const { kind, retryAfterMs, message: reason } = error;
+  return kind === 'throttled' ? { kind, retryAfterMs } : { kind: 'unknown', reason };
+}
 
 /** For the error of one document in a write. Throws when it is about the user, not the document. */
 export function verdictOf(code: number, text: string, document: RawDocument | undefined): Verdict {

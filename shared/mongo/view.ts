@@ -13,6 +13,8 @@ export interface View {
   collection: DatasetName;
   filter: RawValue | undefined;
   keys: Keys;
+  /** Of a target, the source. */
+  origin?: View;
   /** Look-ups ask the primary for what a majority has, whatever the read preference. */
   latest?: boolean;
   /** The same `_id` may occur more than once, under different shard key values. */
@@ -26,7 +28,8 @@ export interface View {
   toRecord: (sent: RawDocument) => RawDocument;
 }
 
-export function viewOf({ source, target, dataset }: Route, side: Side): View {
+export function viewOf(route: Route, side: Side): View {
+  const { source, target, dataset } = route;
   const { shardKey } = dataset.shape;
   const keys = new Keys(shardKey);
   const reshaping = side === 'source' ? Reshaping.of(dataset.settings) : undefined;
@@ -49,6 +52,7 @@ export function viewOf({ source, target, dataset }: Route, side: Side): View {
     server: target,
     collection: dataset.to,
     filter: undefined,
+    origin: viewOf(route, 'source'),
     idsRepeat: target.router || keys.compound,
   };
 }

@@ -1,26 +1,36 @@
 import type { Verdict } from '../database/database.js';
 import { Sequence } from './driver-hooks.js';
-import { Code, isRefused, serverFault } from './faults.js';
-import { piecesOf, type RawDocument } from './raw-document.js';
+import { Code, isRefused, kindOfCode, serverFault } from './faults.js';
+import { raw } from './raw-bson.js';
+import { piecesOf, type RawDocument, rawDocument } from './raw-document.js';
 import type { Bill } from './server.js';
 import type { View } from './view.js';
 
 const STATEMENTS = { insert: 'documents', update: 'updates', delete: 'deletes' } as const;
-/** Errors of a whole command that one document in it can cause: bad values, names, sizes and shard keys. */
-const DOCUMENT_CODES = new Set([
-  2,
-  14,
-  15,
-  22,
-  52,
-  53,
-  57,
+export type Verb = keyof typeof STATEMENTS;
+
+const NO_DOCUMENT = { _id: { $in: [] } };
+/** Statements that change nothing: no server stores an array as `_id`. */
+const IDLE: Record<Verb, object> = {
+  insert: { _id: [] },
+  update: { q: NO_DOCUMENT, u: { $unset: { nothing: 1 } }, multi: true },
+  delete: { q: NO_DOCUMENT, limit: 0 },
+};
+
+/** By their meaning these are about one document, so there is no need to ask. */
+const OF_A_DOCUMENT = new Set<number>([
   Code.tooLarge,
-  Code.shardKeyNotFound,
+  Code.invalidId,
   Code.documentValidationFailure,
   Code.bsonObjectTooLarge,
   Code.duplicateKey,
 ]);
+
+/**
+ * An idle statement does not get far enough to meet these: a bad name, a view, writes that are blocked, a quota,
+ * a database that exists in other capitals, a full disk.
+ */
+const OF_THE_TARGET = new Set([73, 166, 371, 8000, 12501, 13297, 14031]);
 
 export interface WriteError {
   code: number;
@@ -46,13 +56,13 @@ export const UNACCOUNTED: Verdict = {
   reason: 'target: a reply did not account for every document.',
 };
 
-/** Sends raw statements, unordered, so that one that fails does not hold up the others. */
-export async function writeCommand(
+/** A refusal of the whole command is given as an error of each statement. */
+async function send(
   { server, collection }: View,
-  verb: keyof typeof STATEMENTS,
+  verb: Verb,
   statements: readonly RawDocument[],
   bill: Bill,
-): Promise<WriteReply> {
+): Promise<WriteReply & { whole?: boolean }> {
   const command = {
     [verb]: collection.name,
     [STATEMENTS[verb]]: new Sequence(piecesOf(statements)),
@@ -66,12 +76,54 @@ export async function writeCommand(
       send<RawReply>(command, { enableUtf8Validation: false }),
     );
   } catch (error) {
-    if (!isRefused(error) || !DOCUMENT_CODES.has(error.code)) throw error;
-    // With several statements the culprit is unknown: an internal error makes the engine halve them until it is alone.
-    const blamed = { code: statements.length === 1 ? error.code : 1, errmsg: error.text };
-    return { n: 0, errors: new Map(statements.map((_, index) => [index, blamed])) };
+    if (!isRefused(error) || error.code === Code.unauthorized) throw error;
+    const refusal = { code: error.code, errmsg: error.text };
+    return { n: 0, errors: new Map(statements.map((_, index) => [index, refusal])), whole: true };
   }
   const { n = 0, writeErrors = [], writeConcernError } = reply;
   if (writeConcernError) throw serverFault('target', writeConcernError.code, writeConcernError.errmsg);
   return { n: Number(n), errors: new Map(writeErrors.map((error) => [Number(error.index), error])) };
+}
+
+/** Without the ids and figures that differ from one request to the next. */
+function gistOf({ code, errmsg }: WriteError): string {
+  return `${code} ${errmsg.replace(/[\da-f-]*\d[\da-f-]*/gi, '').slice(0, 100)}`;
+}
+
+function isOfDoubtfulCause({ code, errmsg }: WriteError): boolean {
+  return !OF_A_DOCUMENT.has(code) && code !== Code.unauthorized && kindOfCode(code, errmsg) === 'fatal';
+}
+
+/** Throws a refusal that no document has caused: one that a statement without any content gets too. */
+async function ensureOfDocuments(target: View, verb: Verb, errors: WriteError[], bill: Bill): Promise<void> {
+  let general = errors.find(({ code }) => OF_THE_TARGET.has(code));
+  if (!general) {
+    const idle = (await send(target, verb, [rawDocument(raw(IDLE[verb]).bytes)], bill)).errors.get(0);
+    // An error that may pass tells nothing either way, so the write is tried again.
+    const undecided = idle && kindOfCode(idle.code, idle.errmsg) !== 'fatal';
+    general = undecided ? idle : idle && errors.find((error) => gistOf(error) === gistOf(idle));
+  }
+  if (general) throw serverFault('target', general.code, general.errmsg);
+}
+
+/** Sends raw statements, unordered, so that one that fails does not hold up the others. */
+export async function writeCommand(
+  target: View,
+  verb: Verb,
+  statements: readonly RawDocument[],
+  bill: Bill,
+): Promise<WriteReply> {
+  const { n, errors, whole } = await send(target, verb, statements, bill);
+  const doubtful = [...errors].filter(([, error]) => isOfDoubtfulCause(error));
+  if (doubtful.length > 0) {
+    const refusals = doubtful.map(([, error]) => error);
+    await ensureOfDocuments(target, verb, refusals, bill);
+  }
+  // A router gives a shard's refusal of its whole share as an error of each document in that share.
+  const relayed = target.server.router && verb === 'insert';
+  const suspects = whole ? [...errors] : relayed ? doubtful : [];
+  // Among several the culprit is unknown: an internal error makes the engine halve them until it is alone.
+  if (suspects.length > 1)
+    for (const [index, { errmsg }] of suspects) errors.set(index, { code: Code.internalError, errmsg });
+  return { n, errors };
 }
