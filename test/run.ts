@@ -1,16 +1,21 @@
-// Starts the real servers once, and runs the test files against them.
+// Gets what the test files need, starts the real servers once, and runs the files against them.
 // `npm test -- shared/budget` runs the files whose path holds that text; `--quick` leaves out the slow ones.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startAzurite } from '../local/servers/azurite.js';
 import { startCassandra } from '../local/servers/cassandra.js';
+import { cassandraJars } from '../local/servers/cassandra-jars.js';
+import { provideJava } from '../local/servers/java.js';
 import { startMongod } from '../local/servers/mongod.js';
+import { provideMongod, provideMongodAndMongos } from '../local/servers/mongod-binary.js';
 import { PrerequisiteError } from '../local/servers/tools.js';
+import { launchBrowser } from './support/browser-launch.js';
+import { needsOf } from './support/needs.js';
 
-const SLOW = /cassandra|scenarios|faults|topologies|histories|package|dashboard|contract\.test/;
+const SLOW = /^(topologies|histories)[\\/]|cassandra|scenarios|faults|package|dashboard|contract\.test/;
 const folder = fileURLToPath(new URL('.', import.meta.url));
 const words = process.argv.slice(2).filter((word) => word !== '--quick');
 const files = readdirSync(folder, { recursive: true, encoding: 'utf8' })
@@ -20,7 +25,7 @@ const files = readdirSync(folder, { recursive: true, encoding: 'utf8' })
   .map((file) => join(folder, file));
 if (files.length === 0) throw new Error(`No test file's path holds ${words.join(' or ')}.`);
 
-const needs = (server: RegExp) => files.some((file) => server.test(readFileSync(file, 'utf8')));
+const needs = needsOf(files, folder);
 const servers: { stop(): Promise<void> }[] = [];
 const env: NodeJS.ProcessEnv = { ...process.env, RANGEFERRY_TEST_BUILT: '1' };
 
@@ -31,12 +36,25 @@ async function provide(variable: string, start: () => Promise<{ uri: string; sto
   env[variable] = server.uri;
 }
 
+/** One after the other: installers lock each other out, and the first that fails ends the run. */
+async function getPrograms() {
+  if (needs.browser) {
+    const { browser, path } = await launchBrowser();
+    await browser.close();
+    env.RANGEFERRY_TEST_CHROMIUM = path;
+  }
+  if (needs.cassandra) await cassandraJars(await provideJava());
+  await (needs.mongos ? provideMongodAndMongos() : provideMongod());
+  for (const version of needs.mongoVersions) await provideMongod(version);
+}
+
 try {
+  await getPrograms();
   await Promise.all([
     provide('RANGEFERRY_TEST_MONGO_SOURCE', () => startMongod({ replicaSet: true })),
     provide('RANGEFERRY_TEST_MONGO_TARGET', () => startMongod({})),
-    needs(/cassandra[\w-]*\.js'/) && provide('RANGEFERRY_TEST_CASSANDRA', () => startCassandra()),
-    needs(/azurite/i) &&
+    needs.cassandra && provide('RANGEFERRY_TEST_CASSANDRA', () => startCassandra()),
+    needs.azurite &&
       provide('RANGEFERRY_TEST_AZURITE', async () => {
         const azurite = await startAzurite();
         return { uri: azurite.connectionString, stop: () => azurite.stop() };

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { startServerProcess } from './child.js';
-import { freePort } from './free-port.js';
+import { freePort, onFreePort } from './free-port.js';
 import { PrerequisiteError } from './tools.js';
 
 export interface Azurite {
@@ -14,9 +14,12 @@ const HOST = '127.0.0.1';
 const ACCOUNT = 'rangeferry';
 
 /** Starts a throwaway Azure Storage emulator on loopback, with a key of its own. */
-export async function startAzurite(): Promise<Azurite> {
+export function startAzurite(): Promise<Azurite> {
+  return onFreePort(startOn);
+}
+
+async function startOn(blobPort: number): Promise<Azurite> {
   const key = randomBytes(32).toString('base64');
-  const blobPort = await freePort();
   const tablePort = await freePort();
   const server = await startServerProcess({
     name: 'Azurite',

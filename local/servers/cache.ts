@@ -1,7 +1,12 @@
 import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, rename, rm } from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+
+type Fill = (folder: string) => Promise<unknown>;
+
+/** Servers that start at once share one download. */
+const filling = new Map<string, Promise<void>>();
 
 /** Where downloaded servers are kept: outside the checkout, so that every clone shares them. */
 function cacheFolder(): string {
@@ -13,9 +18,20 @@ function cacheFolder(): string {
  * Returns the cache's folder `name`, calling `fill` on an empty folder first if it is missing.
  * The folder appears by one rename, so a process that races this one never sees half of it.
  */
-export async function cached(name: string, fill: (folder: string) => Promise<void>): Promise<string> {
-  const folder = join(cacheFolder(), name);
+export async function cached(name: string, fill: Fill): Promise<string> {
+  const folder = resolve(cacheFolder(), name);
   if (existsSync(folder)) return folder;
+  if (!filling.has(folder)) {
+    filling.set(
+      folder,
+      fillOnce(folder, fill).finally(() => filling.delete(folder)),
+    );
+  }
+  await filling.get(folder);
+  return folder;
+}
+
+async function fillOnce(folder: string, fill: Fill): Promise<void> {
   await mkdir(cacheFolder(), { recursive: true });
   const draft = await mkdtemp(`${folder}.partial-`);
   try {
@@ -26,5 +42,4 @@ export async function cached(name: string, fill: (folder: string) => Promise<voi
   } finally {
     await rm(draft, { recursive: true, force: true });
   }
-  return folder;
 }

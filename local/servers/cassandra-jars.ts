@@ -1,9 +1,12 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { cached } from './cache.js';
-import { runTool } from './tools.js';
+import { environmentOf, provideMaven, type Java } from './java.js';
+import { announce, runTool } from './tools.js';
 
 const VERSION = '5.0.9';
+// By its full name: for the short one, Maven hides why it cannot reach its repository.
+const COPY_JARS = 'org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies';
 const POM = `<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>rangeferry</groupId>
@@ -18,21 +21,18 @@ const POM = `<project>
   </dependencies>
 </project>
 `;
-const INSTALL =
-  'A local Cassandra needs Java 17 and Maven on PATH. Install them with ' +
-  '`apt install openjdk-17-jre-headless maven` or `brew install openjdk@17 maven`.';
 
 /** The folder of Cassandra's jars, fetched with Maven the first time. */
-export async function cassandraJars(): Promise<string> {
-  await runTool('java', ['-version'], `Java did not run. ${INSTALL}`);
+export async function cassandraJars(java: Java): Promise<string> {
   const folder = await cached(`cassandra-${VERSION}`, async (draft) => {
-    const pom = join(draft, 'pom.xml');
-    await writeFile(pom, POM);
-    await runTool('mvn', ['--version'], `Maven did not run. ${INSTALL}`);
+    const maven = await provideMaven(java);
+    await writeFile(join(draft, 'pom.xml'), POM);
+    announce(`Fetching Cassandra ${VERSION} with Maven.`);
     await runTool(
-      'mvn',
-      ['-B', '-q', '-f', pom, 'dependency:copy-dependencies', '-DincludeScope=runtime'],
+      maven,
+      ['-B', '-q', COPY_JARS, '-DincludeScope=runtime'],
       `Maven could not fetch Cassandra ${VERSION}. Check the network and Maven's settings, then try again.`,
+      { cwd: draft, env: environmentOf(java) },
     );
   });
   return join(folder, 'target', 'dependency');

@@ -5,7 +5,8 @@ import { pathToFileURL } from 'node:url';
 import { stringify } from 'yaml';
 import { cassandraJars } from './cassandra-jars.js';
 import { startServerProcess, type ServerProcess } from './child.js';
-import { freePort } from './free-port.js';
+import { freePort, onFreePort } from './free-port.js';
+import { provideJava, type Java } from './java.js';
 
 export interface CassandraOptions {
   /** Default `Murmur3Partitioner`. */
@@ -51,14 +52,24 @@ const LOGBACK = `<configuration>
 
 /** Starts a throwaway single-node Cassandra on loopback. Its data center is `datacenter1`. */
 export async function startCassandra(options: CassandraOptions = {}): Promise<Cassandra> {
-  const jars = await cassandraJars();
-  const port = options.port ?? (await freePort());
+  const java = await provideJava();
+  const jars = await cassandraJars(java);
+  const startOn = (port: number): Promise<Cassandra> => startNode(java, jars, port, options);
+  return options.port === undefined ? onFreePort(startOn) : startOn(options.port);
+}
+
+async function startNode(
+  java: Java,
+  jars: string,
+  port: number,
+  options: CassandraOptions,
+): Promise<Cassandra> {
   const folder = await mkdtemp(join(tmpdir(), 'rangeferry-cassandra-'));
   const removeFolder = (): Promise<void> => rm(folder, { recursive: true, force: true });
   const start = (): Promise<ServerProcess> =>
     startServerProcess({
       name: 'Cassandra',
-      command: 'java',
+      command: java.command,
       args: javaArguments(jars, folder, options.heapMb ?? 1024),
       ready: /Startup complete/,
       temporaryFolder: folder,

@@ -1,6 +1,6 @@
 import { asAdmin, createRootUser, initiateSet, memberUri, mongoUri, newMemberKey } from './mongo-admin.js';
 import { HOST, startMongodProcess, startMongosProcess, type MongoProcess } from './mongo-process.js';
-import { mongoPrograms } from './mongod-binary.js';
+import { provideMongod, provideMongodAndMongos } from './mongod-binary.js';
 import type { MongoServerOptions } from './mongod.js';
 
 export interface ReplicaSetMember {
@@ -40,7 +40,7 @@ const SHARD_NAMES = ['shard0', 'shard1'];
 /** Starts a throwaway replica set of three on loopback. */
 export async function startReplicaSet(options: MongoServerOptions = {}): Promise<ReplicaSet> {
   const { version, auth, ttlMonitorSleepSecs } = options;
-  const { mongod: command } = await mongoPrograms(version);
+  const command = await provideMongod(version);
   const key = auth && newMemberKey();
   return assemble(async (own) => {
     const startMember = (): Promise<number> =>
@@ -64,7 +64,7 @@ export async function startShardedCluster(options: ShardedClusterOptions = {}): 
   if (!Number.isInteger(routerCount) || routerCount < 1) {
     throw new RangeError(`routers must be a whole number of 1 or more, not ${routerCount}.`);
   }
-  const { mongod, mongos } = await mongoPrograms(version, { router: true });
+  const { mongod, mongos } = await provideMongodAndMongos(version);
   const key = auth && newMemberKey();
   return assemble(async (own) => {
     const startSet = async (replicaSet: string, clusterRole: 'configsvr' | 'shardsvr'): Promise<number> => {

@@ -10,7 +10,7 @@ import {
   type RootUser,
 } from './mongo-admin.js';
 import { startMongodProcess } from './mongo-process.js';
-import { mongoPrograms, type MongoVersion } from './mongod-binary.js';
+import { provideMongod, type MongoVersion } from './mongod-binary.js';
 
 export interface MongoServerOptions {
   /** Default: `RANGEFERRY_TEST_MONGO_VERSION`, else the mongod on PATH, else 7.0. */
@@ -41,7 +41,7 @@ const SET_NAME = 'rs0';
 /** Starts a throwaway mongod on loopback. */
 export async function startMongod(options: MongodOptions = {}): Promise<Mongod> {
   const { version, auth, ttlMonitorSleepSecs } = options;
-  const { mongod: command } = await mongoPrograms(version);
+  const command = await provideMongod(version);
   const replicaSet = options.replicaSet ? SET_NAME : undefined;
   const key = auth && newMemberKey();
   const server = await startMongodProcess({ command, replicaSet, key, ttlMonitorSleepSecs });

@@ -1,29 +1,10 @@
 import assert from 'node:assert/strict';
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type BrowserContextOptions, chromium, type Page } from 'playwright-core';
-import { findOnPath, PrerequisiteError } from '../../local/servers/tools.js';
-
-const QUIET = [
-  '--disable-gpu',
-  '--disable-quic',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-];
-
-function findChromium() {
-  const path =
-    process.env.RANGEFERRY_TEST_CHROMIUM || findOnPath('chromium') || findOnPath('chromium-browser');
-  if (path && existsSync(path)) return path;
-  throw new PrerequisiteError(
-    "The dashboard's tests need Chromium. Install it (Debian: apt-get install chromium), " +
-      'or set RANGEFERRY_TEST_CHROMIUM to the path of Chromium, Chrome or Edge.',
-  );
-}
+import type { BrowserContextOptions, Page } from 'playwright-core';
+import { launchBrowser } from './browser-launch.js';
 
 export async function openBrowser() {
-  const browser = await chromium.launch({ executablePath: findChromium(), args: QUIET });
+  const { browser } = await launchBrowser();
   return {
     /** A tab with storage of its own, which notes its requests and all that should never happen. */
     async open(url: string, options: BrowserContextOptions = {}) {

@@ -36,12 +36,15 @@ for (const version of ['7.0', '4.2', '8.0'] as const) {
   for (const auth of [undefined, { username: 'root', password: 'p@ss' }]) {
     const label = `${version} ${auth ? 'with' : 'without'} sign-in`;
 
-    test(`a set of one restarts with its data: ${label}`, async (t) => {
-      const server = await startMongod({ version, auth, replicaSet: true });
-      t.after(() => server.stop());
-      await insert(server.uri, 0, 10);
-      await server.restart();
-      assert.equal(await countAt(server.uri), 10);
+    test(`a lone server and a set of one restart with their data: ${label}`, async (t) => {
+      for (const replicaSet of [false, true]) {
+        const server = await startMongod({ version, auth, replicaSet });
+        t.after(() => server.stop());
+        await insert(server.uri, 0, 10);
+        await server.restart();
+        assert.equal(await countAt(server.uri), 10);
+        if (auth) await assert.rejects(countAt(withoutUser(server.uri)), { codeName: 'Unauthorized' });
+      }
     });
 
     test(`a set of three holds a member back and changes its primary: ${label}`, async (t) => {
