@@ -1,0 +1,96 @@
+// Holds each answer of the app against the oracle and the harms.
+import { isDeepStrictEqual } from 'node:util';
+import type { Report } from '../../shared/migration/report.js';
+import type { Databases } from './databases.js';
+import type { Harms } from './harms.js';
+import type { Setting } from './history.js';
+import type { Outcome } from './operator.js';
+import type { Claim, Dispute, Identities } from './oracle.js';
+
+export class Failure extends Error {
+  constructor(
+    /** `broken`: the history could not be played, which says nothing of the proof. */
+    readonly kind: 'wrong clean exit' | 'false alarm' | 'rewritten cutover' | 'dead end' | 'hang' | 'broken',
+    message: string,
+    readonly disputes: Dispute[] = [],
+  ) {
+    super(message);
+  }
+}
+
+function reasonsOf({ report, error }: Outcome, results = ['failed']): string {
+  const checks = (report?.proof?.checks ?? []).filter(({ result }) => results.includes(result));
+  return [
+    error,
+    report?.error?.message,
+    report?.sync?.cutover && report.sync.message,
+    ...checks.map(({ check, dataset = '', result, detail }) => `${check} ${dataset} ${result}: ${detail}`),
+    report?.verification?.clean === false && JSON.stringify(report.verification),
+  ]
+    .filter(Boolean)
+    .join('\n');
+}
+
+export class Judge {
+  /** Whether every answer so far had to be clean. */
+  harmless = true;
+  /** By migration id. */
+  readonly #began = new Map<string, Identities>();
+  #cutover: unknown;
+
+  constructor(
+    private readonly databases: Databases,
+    private readonly harms: Harms,
+    private readonly setting: Setting,
+  ) {}
+
+  /** To be called before any change is made under a migration that has prepared its target. */
+  async noteBeginning({ id, error }: Report) {
+    if (!error && !this.#began.has(id)) this.#began.set(id, await this.databases.oracle.identities());
+  }
+
+  /** Complete: without harm there is no alarm, and no check is skipped that could have been made. */
+  async expectClean(what: string, outcome: Outcome) {
+    if (!this.harms.none || outcome.exit === 'syncing') return;
+    if (outcome.exit !== 0)
+      throw new Failure('false alarm', `${what}: exit ${outcome.exit}.\n${reasonsOf(outcome)}`);
+    const { verify, reads } = this.setting;
+    const checks = outcome.report?.proof?.checks ?? [];
+    const hasValidator = await this.databases.hasValidator();
+    const isExcused = (check: string) =>
+      (verify !== 'full' && check === 'records') ||
+      (reads === 'direct' && check === 'source') ||
+      (hasValidator && check === 'schema') ||
+      (what !== 'cutover' && check === 'quiet');
+    if (checks.some(({ check, result }) => result === 'skipped' && !isExcused(check)))
+      throw new Failure('false alarm', `${what} skipped a check.\n${reasonsOf(outcome, ['skipped'])}`);
+  }
+
+  /** Sound: after exit 0, all that the proof calls passed is true. */
+  async expectTrue(what: string, { exit, report }: Outcome, of: Claim['of'], wroteDuringCutover = false) {
+    this.harmless &&= this.harms.none;
+    if (exit !== 0 || !report) return;
+    await this.noteBeginning(report);
+    const disputes = await this.databases.oracle.disputes({
+      proof: report.proof,
+      datasets: report.datasets.map(({ from }) => from),
+      began: this.#began.get(report.id)!,
+      of,
+      wroteDuringCutover,
+    });
+    if (disputes.length === 0) return;
+    const lines = disputes.map(({ check, truth }) => `${check}: ${truth}`);
+    const message = [`${what}: exit 0, ${report.proof?.verdict}. But:`, ...lines].join('\n');
+    throw new Failure('wrong clean exit', message, disputes);
+  }
+
+  /** A cutover's result and proof stand until the sync is taken up again. */
+  expectSameCutover(what: string, { cutoverAt, sync }: Report) {
+    const now = cutoverAt && { cutoverAt, cutover: sync?.cutover, proof: sync?.proof };
+    if (now && this.#cutover && !isDeepStrictEqual(now, this.#cutover)) {
+      const [before, after] = [this.#cutover, now].map((each) => JSON.stringify(each));
+      throw new Failure('rewritten cutover', `${what} turned ${before}\ninto ${after}`);
+    }
+    this.#cutover = now;
+  }
+}

@@ -1,0 +1,87 @@
+// Plays histories one after the other, on a cluster and an app that it keeps between them.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { MongoClient } from 'mongodb';
+import type { MongoServerOptions } from '../../local/servers/mongod.js';
+import { tempFolder } from '../support/cli.js';
+import { App } from './app.js';
+import { Cluster } from './cluster.js';
+import { Databases } from './databases.js';
+import type { Check, History } from './history.js';
+import { Failure } from './judge.js';
+import type { Outcome } from './operator.js';
+import { Play } from './play.js';
+
+/** Only there to end a history that hangs. */
+const LIMIT_MS = 240_000;
+
+export interface Played {
+  history: History;
+  harmless: boolean;
+  lastExit: Outcome['exit'] | undefined;
+  failure?: Failure;
+  /** The steps and answers up to the failure, and the app's last words. */
+  evidence: string[];
+}
+
+export class Lane {
+  #cluster: Cluster | undefined;
+  #app: App;
+
+  constructor(
+    private readonly target: { uri: string; client: MongoClient },
+    private readonly options: MongoServerOptions & { without?: Check },
+  ) {
+    this.#app = new App(options.without);
+  }
+
+  get topology() {
+    return this.#cluster?.topology;
+  }
+
+  async play(history: History): Promise<Played> {
+    if (this.topology !== history.topology) await this.stop();
+    const cluster = (this.#cluster ??= await Cluster.start(history.topology, {
+      version: this.options.version,
+    }));
+    const app = this.#app;
+    const databases = new Databases(cluster, this.target.client, history.setting);
+    const play = new Play(history, databases, cluster, app);
+    const playing = async () => {
+      await databases.fill();
+      await app.open(tempFolder(), await cluster.uriFor(history.setting.reads), this.target.uri);
+      await play.toTheEnd();
+    };
+    let failure = await failureOf(playing());
+    const evidence = [...play.trace, ...app.logs];
+    const tidy = async () => {
+      await cluster.release();
+      await (failure ? app.kill() : app.close());
+      await databases.drop();
+    };
+    const derailed =
+      failure?.kind === 'hang' || failure?.kind === 'broken' ? failure : await failureOf(tidy());
+    failure ??= derailed;
+    // What it has left running must not touch the next history.
+    if (derailed) await this.stop();
+    return { history, harmless: play.harmless, lastExit: play.lastExit, failure, evidence };
+  }
+
+  async stop() {
+    await this.#app.kill();
+    await this.#cluster?.stop();
+    this.#app = new App(this.options.without);
+    this.#cluster = undefined;
+  }
+}
+
+async function failureOf(work: Promise<void>): Promise<Failure | undefined> {
+  const hang = new Failure('hang', `It has not ended after ${LIMIT_MS / 1000} s.`);
+  return Promise.race([
+    work.then(
+      () => undefined,
+      (error: Error) =>
+        error instanceof Failure ? error : new Failure('broken', error.stack ?? error.message),
+    ),
+    sleep(LIMIT_MS, hang, { ref: false }),
+  ]);
+}

@@ -1,0 +1,227 @@
+// Plays one history, step by step, and has every answer judged.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { App } from './app.js';
+import type { Cluster } from './cluster.js';
+import type { Databases } from './databases.js';
+import { Harms, type Moment } from './harms.js';
+import { type Change, describeStep, type History, type Meanwhile, type Step, WRITES } from './history.js';
+import { Failure, Judge } from './judge.js';
+import { type Command, JOB, Operator, type Outcome } from './operator.js';
+
+/** A cutover watches the source for three seconds at least, so up to then it cannot have had its last look. */
+const WATCHED_MS = 2900;
+/** It forgives a write in its first second, and the source tells the time of a write in whole seconds. */
+const LATE_MS = 2100;
+
+export class Play {
+  /** Each step that has begun, and its answer. */
+  readonly trace: string[] = [];
+  lastExit: Outcome['exit'] | undefined;
+  readonly #harms: Harms;
+  readonly #operator: Operator;
+  readonly #judge: Judge;
+  readonly #online: boolean;
+  #moment: Moment = 'before';
+  #flawed = false;
+  /** Whether anything has changed since the last answer. */
+  #unjudged = false;
+  /** Of the cutover under way: a write may have it refused, and a late one must. */
+  #wrote: 'early' | 'late' | undefined;
+
+  constructor(
+    private readonly history: History,
+    private readonly databases: Databases,
+    private readonly cluster: Cluster,
+    private readonly app: App,
+  ) {
+    const { mode, verify } = history.setting;
+    this.#online = mode === 'online';
+    this.#harms = new Harms(history.setting);
+    this.#judge = new Judge(databases, this.#harms, history.setting);
+    this.#operator = new Operator(app, cluster, {
+      name: JOB,
+      source: { secret: 'source' },
+      target: { secret: 'target' },
+      datasets: databases.selection,
+      verify,
+      maxBatchSize: 20,
+      giveUpAfterSeconds: 60,
+      ...(this.#online ? { mode } : { incremental: mode === 'incremental' }),
+    });
+  }
+
+  get harmless() {
+    return this.#judge.harmless;
+  }
+
+  async toTheEnd() {
+    const { before, firstRun, steps, setting } = this.history;
+    for (const step of [...before, { do: 'run', meanwhile: firstRun } as const, ...steps])
+      await this.#take(step);
+    if (this.#moment === 'following') await this.#take({ do: 'cutover' });
+    else if (this.#unjudged) await this.#take({ do: setting.mode === 'incremental' ? 'run' : 'verify' });
+  }
+
+  async #take(step: Step): Promise<unknown> {
+    this.trace.push(describeStep(step));
+    const operator = this.#operator;
+    const following = this.#moment === 'following';
+    switch (step.do) {
+      case 'run':
+        return this.#run(step.meanwhile);
+      case 'verify':
+        return following || this.#compare('verify', operator.verify, step.meanwhile);
+      case 'repair':
+        if (following) return;
+        if (step.verifyFirst) await this.#compare('verify', operator.verify);
+        if (step.verifyFirst && this.history.setting.verify === 'full') this.#harms.cure('repair');
+        return this.#compare('repair', operator.repair({ deleteExtra: true }));
+      case 'repair --undo':
+        if (following) return;
+        // It brings back what was repaired, and is refused where nothing was.
+        this.#harms.add(step.do);
+        return this.#compare(step.do, operator.repair({ undo: true }));
+      case 'cutover':
+        return following && this.#cutOver(step.meanwhile);
+      case 'cutover --check':
+        return following && this.#rehearse(step.busy);
+      case 'resume --force':
+        return this.#flawed && this.#syncAgain();
+      case 'catchUp':
+        return following && this.#catchUp();
+      case 'kill':
+        return this.app.killAndRestart();
+      case 'pause':
+        return following && operator.pause();
+      default:
+        return this.#change(step);
+    }
+  }
+
+  async #change(change: Change): Promise<boolean> {
+    // To a comparison the order of fields is no difference. Only a sync must carry it over.
+    const unfollowed =
+      change.do === 'write' && change.how === 'reorderFields' && this.#moment !== 'following';
+    if (unfollowed) return this.#change({ ...change, how: 'update' });
+    const effect = await this.databases.undergo(change);
+    this.#harms.weigh(change, effect, this.#moment);
+    if (this.#moment !== 'before' && this.#moment !== 'ended') this.#weighStaleReads();
+    this.#unjudged = true;
+    return effect.matters;
+  }
+
+  #weighStaleReads() {
+    if (this.cluster.mayReadStale) this.#harms.add('The job may read from a member that is held back.');
+  }
+
+  async #run(meanwhile?: Meanwhile) {
+    this.#harms.cure('run');
+    this.#moment = this.#online ? 'following' : meanwhile?.at === 'verify' ? 'verifying' : 'copying';
+    const outcome = await this.#perform('run', this.#operator.run, meanwhile);
+    if (!this.#online) this.#moment = 'ended';
+    await this.#judge.expectTrue('run', outcome, 'comparison');
+    await this.#judge.expectClean('run', outcome);
+  }
+
+  async #compare(what: string, command: Command, meanwhile?: Meanwhile) {
+    const outcome = await this.#perform(what, command, meanwhile);
+    await this.#judge.expectTrue(what, outcome, 'comparison');
+    await this.#judge.expectClean(what, outcome);
+  }
+
+  async #cutOver(meanwhile?: Meanwhile) {
+    this.#wrote = undefined;
+    const outcome = await this.#perform('cutover', this.#operator.cutover, meanwhile);
+    if (outcome.report?.cutoverAt) this.#moment = 'ended';
+    this.#flawed = outcome.report?.sync?.cutover === 'flawed';
+    await this.#judge.expectTrue('cutover', outcome, 'cutover', this.#wrote === 'late');
+    if (!this.#wrote || outcome.report?.sync?.cutover !== 'refused')
+      await this.#judge.expectClean('cutover', outcome);
+  }
+
+  async #catchUp() {
+    const outcome = await this.#perform('resume', this.#operator.resume());
+    await this.#judge.expectClean('resume', outcome);
+    return outcome.exit === 'syncing';
+  }
+
+  async #rehearse(busy: boolean) {
+    if (!(await this.#catchUp())) return;
+    const rehearsal = this.#operator.rehearse();
+    if (busy) await this.#writeUntil(rehearsal);
+    const outcome = await rehearsal;
+    this.trace.push(`  cutover --check: ${outcome.exit}`);
+    await this.#judge.expectClean('cutover --check', outcome);
+    if (busy && !(await this.#catchUp())) return;
+    await this.#judge.expectTrue('cutover --check', outcome, 'rehearsal');
+  }
+
+  async #syncAgain() {
+    const command = this.#operator.resume({ force: true });
+    const refusal = await this.#operator.ask(command);
+    if (refusal) throw new Failure('dead end', `resume --force after a flawed cutover: ${refusal.error}`);
+    this.#flawed = false;
+    this.#moment = 'following';
+    await this.#catchUp();
+  }
+
+  async #writeUntil(answer: Promise<unknown>) {
+    const answered = answer.then(
+      () => true,
+      () => true,
+    );
+    for (let nth = 0; ; nth++) {
+      await this.#change({ do: 'write', in: 'orders', how: WRITES[nth % WRITES.length], nth: nth * 7 });
+      if (await Promise.race([answered, sleep(60, false)])) return;
+    }
+  }
+
+  async #perform(what: string, command: Command, meanwhile?: Meanwhile): Promise<Outcome> {
+    this.#weighStaleReads();
+    const outcome = await (meanwhile ? this.#disturbed(command, meanwhile) : this.#operator.perform(command));
+    this.trace.push(`  ${what}: ${outcome.exit}`);
+    this.lastExit = outcome.exit;
+    this.#unjudged = false;
+    if (outcome.report) {
+      await this.#judge.noteBeginning(outcome.report);
+      this.#judge.expectSameCutover(what, outcome.report);
+    }
+    return outcome;
+  }
+
+  async #disturbed(command: Command, meanwhile: Meanwhile): Promise<Outcome> {
+    const { at, call, race, afterMs } = meanwhile;
+    const operator = this.#operator;
+    const activity = at === 'verify' && this.#moment === 'following' ? 'verifyLive' : at;
+    await this.app.holdAt({ activity, call, until: call > 1 ? Date.now() + WATCHED_MS : undefined });
+    const refusal = await operator.ask(command);
+    const askedBy = Date.now();
+    if (!refusal) await operator.untilHeldOrAnswered(command);
+    const { held } = this.app;
+    if (held) await this.#changeWhileHeld(meanwhile, askedBy);
+    await this.app.letGo();
+    if (refusal || !held || !race) return refusal ?? operator.answerTo(command);
+
+    await sleep(afterMs);
+    if (race === 'writes') await this.#writeUntil(operator.untilHeldOrAnswered(command));
+    if (race === 'stepDown' || race === 'moveChunk') await this.#change({ do: race, nth: 0 });
+    if (race === 'kill' || race === 'pause') {
+      await (race === 'kill' ? this.app.killAndRestart() : operator.pause());
+      const { state, interrupted } = await operator.report();
+      // Asking again may begin another cutover, for which the write is long past.
+      if (state !== 'completed') this.#wrote &&= 'early';
+      if (interrupted || state === 'paused') return operator.perform(command);
+    }
+    return operator.answerTo(command);
+  }
+
+  async #changeWhileHeld({ at, changes, late }: Meanwhile, askedBy: number) {
+    await this.#judge.noteBeginning(await this.#operator.report());
+    if (late && changes.length > 0) await sleep(Math.max(0, askedBy + LATE_MS - Date.now()));
+    for (const change of changes) {
+      const matters = await this.#change(change);
+      if (at !== 'sync' || change.do !== 'write' || !this.databases.selects(change.in)) continue;
+      this.#wrote = late && matters ? 'late' : (this.#wrote ?? 'early');
+    }
+  }
+}

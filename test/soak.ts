@@ -1,0 +1,134 @@
+// All that is too slow for `npm test`, or one part of it.
+import { spawn } from 'node:child_process';
+import { randomInt } from 'node:crypto';
+import { once } from 'node:events';
+import { readdirSync } from 'node:fs';
+import { join, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { parseArgs } from 'node:util';
+import type { MongoVersion } from '../local/servers/mongod-binary.js';
+import { CHECKS } from './histories/history.js';
+import { soakHistories, soakWithout, summaryOf } from './histories/soak.js';
+
+const USAGE = `Usage: npm run soak                    every part in turn
+       npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online]
+       npm run soak -- --histories [--count N] [--seed S [--path P]] [--at-once N] [--version V]
+                                   [--shrink-seconds N] [--without CHECK|all]
+       npm run soak -- --topologies [--version V]`;
+const VERSIONS: MongoVersion[] = ['4.2', '7.0', '8.0'];
+/** Those that `npm test` does not run on. */
+const OTHER_VERSIONS: MongoVersion[] = ['4.2', '8.0'];
+const HISTORIES = { count: 300, onOtherVersions: 30, atOnce: 6, shrinkSeconds: 180 };
+
+const folder = fileURLToPath(new URL('.', import.meta.url));
+const words = process.argv.slice(2);
+// `npm run soak` has just built.
+process.env.RANGEFERRY_TEST_BUILT = '1';
+
+/** One line for each part that has run. */
+const summary: string[] = [];
+function conclude(passed: boolean, line: string) {
+  summary.push(line);
+  if (!passed) process.exitCode = 1;
+}
+
+function readOptions() {
+  const [text, flag] = [{ type: 'string' }, { type: 'boolean' }] as const;
+  const ofHistories = {
+    count: text,
+    seed: text,
+    path: text,
+    'at-once': text,
+    'shrink-seconds': text,
+    without: text,
+  };
+  const { values } = parseArgs({
+    options: { histories: flag, topologies: flag, version: text, ...ofHistories },
+  });
+  const number = (name: 'count' | 'seed' | 'at-once' | 'shrink-seconds', otherwise: number, least = 1) => {
+    const value = values[name] ?? String(otherwise);
+    if (/^\d{1,9}$/.test(value) && Number(value) >= least) return Number(value);
+    throw new Error(`--${name} must be a whole number from ${least}.`);
+  };
+  const stray = Object.keys(ofHistories).find((name) => name in values);
+  if (stray && !values.histories) throw new Error(`--${stray} does not go with --topologies.`);
+  const version = VERSIONS.find((each) => each === values.version);
+  if (values.version !== undefined && !version) throw new Error(`--version must be ${VERSIONS.join(', ')}.`);
+  const removals = CHECKS.filter((check) => values.without === check || values.without === 'all');
+  if (values.without !== undefined && removals.length === 0)
+    throw new Error(`--without must be all, or one of ${CHECKS.join(', ')}.`);
+  const first = number('seed', randomInt(1, 1e8));
+  const count = number('count', values.seed && !values.without ? 1 : HISTORIES.count);
+  if (values.path !== undefined && (!values.seed || count > 1 || !/^\d+(:\d+)*$/.test(values.path)))
+    throw new Error('--path goes with one --seed, both as a failure has printed them.');
+  const search = {
+    seeds: Array.from({ length: count }, (_, index) => first + index),
+    path: values.path,
+    atOnce: number('at-once', HISTORIES.atOnce),
+    shrinkSeconds: number('shrink-seconds', values.path ? 0 : HISTORIES.shrinkSeconds, 0),
+    version,
+  };
+  return { histories: values.histories, topologies: values.topologies, removals, search };
+}
+
+async function node(args: string[], env: NodeJS.ProcessEnv = {}): Promise<number> {
+  const options = { env: { ...process.env, ...env }, stdio: 'inherit' } as const;
+  const [code] = await once(spawn(process.execPath, ['--import', 'tsx', ...args], options), 'exit');
+  return code ?? 1;
+}
+
+const faultSchedules = (args: string[]) => node([join(folder, 'faults', 'soak.ts'), ...args]);
+
+async function testFiles(title: string, belongs: (file: string) => boolean, env?: NodeJS.ProcessEnv) {
+  const files = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter(belongs).sort();
+  if (files.length === 0) return conclude(false, `${title}: there are none.`);
+  const flags = ['--test', '--test-concurrency=2', '--test-reporter=spec'];
+  const passed = (await node([...flags, ...files.map((file) => join(folder, file))], env)) === 0;
+  conclude(passed, `${title}: ${passed ? 'passed' : 'FAILED'}.`);
+}
+
+async function topologies(versions: MongoVersion[]) {
+  await testFiles('The *.soak.ts files', (file) => file.endsWith('.soak.ts'));
+  const isScenario = (file: string) => file.startsWith(`topologies${sep}`) && file.endsWith('.test.ts');
+  for (const version of versions)
+    await testFiles(`The topology tests on ${version}`, isScenario, {
+      RANGEFERRY_TEST_MONGO_VERSION: version,
+    });
+}
+
+async function histories(search: Parameters<typeof soakHistories>[0]) {
+  const results = await soakHistories(search);
+  const title = `From seed ${search.seeds[0]}${search.version ? ` on ${search.version}` : ''}`;
+  conclude(!results.some(({ failure }) => failure), `${title}: ${summaryOf(results)}.`);
+}
+
+// The fault schedules read their own arguments.
+if (words.length > 0 && !words.includes('--histories') && !words.includes('--topologies')) {
+  const code = await faultSchedules(words);
+  if (code === 2) console.error('The other parts of the soak are --histories and --topologies.');
+  process.exit(code);
+}
+
+let options: ReturnType<typeof readOptions>;
+try {
+  options = readOptions();
+} catch (error) {
+  console.error(`${(error as Error).message}\n${USAGE}`);
+  process.exit(2);
+}
+const { search, removals } = options;
+const everything = words.length === 0;
+
+if (everything) {
+  const passed = (await faultSchedules([])) === 0;
+  conclude(passed, `The fault schedules: ${passed ? 'passed' : 'FAILED'}.`);
+}
+if (everything || options.topologies) await topologies(search.version ? [search.version] : OTHER_VERSIONS);
+for (const version of everything ? OTHER_VERSIONS : [])
+  await histories({ ...search, version, seeds: search.seeds.slice(0, HISTORIES.onOtherVersions) });
+for (const check of removals) {
+  const { caught, line } = await soakWithout(check, search);
+  conclude(caught, line);
+}
+if (everything || (options.histories && removals.length === 0)) await histories(search);
+console.log(summary.join('\n'));
