@@ -3,7 +3,7 @@ import { entraToken, openSecrets } from '../shared/azure/services.js';
 import { Refusal } from '../shared/errors.js';
 import { parseJob } from '../shared/job/parse-job.js';
 import type { JobInput } from '../shared/job/schema.js';
-import { isActive } from '../shared/migration/migration.js';
+import { exactNameOf, isActive } from '../shared/migration/migration.js';
 import type { Report } from '../shared/migration/report.js';
 import type { Operations } from '../shared/operations.js';
 import type { PlanReport } from '../shared/plan/report.js';
@@ -17,6 +17,8 @@ import { stateFolder } from './state-folder.js';
 export { Refusal };
 export type { JobInput as Job, PlanReport as Plan, Report };
 export type { Totals } from '../shared/copy/ledger.js';
+export type { Check } from '../shared/proof/check.js';
+export { exitCodeOf, type Proof } from '../shared/proof/proof.js';
 export type { Finding } from '../shared/plan/finding.js';
 
 const POLL_MS = 500;
@@ -110,7 +112,7 @@ export class Rangeferry {
       const goesOn = isActive(report.state) || report.pausedBy === 'window';
       if (!goesOn || report.interrupted) return report;
       // It may have ended this very moment, which the next report shows.
-      if (signal?.aborted) await operations.pause(report.id).catch(() => undefined);
+      if (signal?.aborted) await operations.pause(exactNameOf(report)).catch(() => undefined);
       await this.app.attend(report.id);
       onProgress?.(report);
       await sleep(POLL_MS, signal?.aborted ? undefined : signal);

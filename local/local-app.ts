@@ -3,7 +3,14 @@ import { Engine, type EngineOptions } from '../shared/engine.js';
 import { messageOf } from '../shared/errors.js';
 import type { Job } from '../shared/job/schema.js';
 import { type Launcher, suspend } from '../shared/migration/control.js';
-import { instanceIdOf, isActive, type Migration, refOf, type RunRef } from '../shared/migration/migration.js';
+import {
+  exactNameOf,
+  instanceIdOf,
+  isActive,
+  type Migration,
+  refOf,
+  type RunRef,
+} from '../shared/migration/migration.js';
 import { EngineOperations, type Operations } from '../shared/operations.js';
 import { keepWindow } from '../shared/schedule/window.js';
 import { FLAG_SECRETS } from './cli/flag-secrets.js';
@@ -132,7 +139,7 @@ export class LocalApp implements Launcher {
       // Leaving a terminal that waits for its window is a person's pause.
       const migration = await this.engine.migrations.get(id);
       if (migration?.run.host === this.host && migration.state === 'paused' && migration.run.pausedBy)
-        await this.operations.pause(id);
+        await this.operations.pause(exactNameOf(migration));
     }
   }
 }

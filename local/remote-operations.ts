@@ -2,11 +2,12 @@ import type { Environment } from '../shared/azure/settings.js';
 import { Refusal } from '../shared/errors.js';
 import type { Budget, Job } from '../shared/job/schema.js';
 import type { Operation, RunOptions } from '../shared/migration/migration.js';
-import { ID_OR_NAME } from '../shared/migration/migrations.js';
+import { MIGRATION_NAME } from '../shared/migration/migrations.js';
 import type { Report } from '../shared/migration/report.js';
-import type { Operations, PageRequest, Started } from '../shared/operations.js';
+import type { Operations, PageRequest, ResumeOptions, Started } from '../shared/operations.js';
 import type { PlanReport } from '../shared/plan/report.js';
 import type { PlanStatus } from '../shared/schedule/plan-requests.js';
+import type { CutoverOptions } from '../shared/sync/request.js';
 import { sleep } from '../shared/util/async.js';
 import { ApiClient } from './api-client.js';
 
@@ -14,7 +15,7 @@ type Answer<Name extends keyof Operations> = ReturnType<Operations[Name]>;
 
 /** A name such as `..` would lead to another route. */
 function pathOf(name: string, part?: string): string {
-  if (!ID_OR_NAME.test(name))
+  if (!MIGRATION_NAME.test(name))
     throw new Refusal(
       'There is no migration or job of that name. "rangeferry status" lists them.',
       'not-found',
@@ -85,16 +86,16 @@ export class RemoteOperations implements Operations {
     return this.#api.send('POST', pathOf(name, 'pause'));
   }
 
-  async resume(name: string): Promise<Report> {
-    return this.#api.send('POST', pathOf(name, 'resume'));
+  async resume(name: string, options?: ResumeOptions): Promise<Report> {
+    return this.#api.send('POST', pathOf(name, 'resume'), options);
   }
 
   async cancel(name: string): Promise<Report> {
     return this.#api.send('POST', pathOf(name, 'cancel'));
   }
 
-  async cutover(name: string): Promise<Report> {
-    return this.#api.send('POST', pathOf(name, 'cutover'));
+  async cutover(name: string, options?: CutoverOptions): Promise<Report> {
+    return this.#api.send('POST', pathOf(name, 'cutover'), options);
   }
 
   async setBudget(name: string, budget: Budget): Promise<Report> {

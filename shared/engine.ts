@@ -43,8 +43,13 @@ export class Engine {
   async inSession<T>(ref: RunRef, log: Log, work: (session: Session) => Promise<T>): Promise<T> {
     let session = this.#sessions.get(ref.token);
     if (!session) {
-      session = new Session(this, ref, () => this.#sessions.delete(ref.token));
-      this.#sessions.set(ref.token, session);
+      // One that is closed a second time may have a successor by then.
+      const made: Session = new Session(
+        this,
+        ref,
+        () => this.#sessions.get(ref.token) === made && this.#sessions.delete(ref.token),
+      );
+      this.#sessions.set(ref.token, (session = made));
     }
     return session.use(log, work);
   }

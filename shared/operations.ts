@@ -1,20 +1,37 @@
+import { isDeepStrictEqual } from 'node:util';
 import { type ListedReject, listRejects } from './copy/ledger.js';
 import type { Engine } from './engine.js';
 import { Refusal } from './errors.js';
 import type { Budget, Job } from './job/schema.js';
 import { type ChartPoint, chartOf, type RangeMap, rangeMapOf } from './migration/charts.js';
 import { Control, type Launch, type Launcher } from './migration/control.js';
-import { isActive, type Migration, type Operation, type RunOptions } from './migration/migration.js';
+import {
+  isActive,
+  isFinished,
+  type Migration,
+  type Operation,
+  refOf,
+  type RunOptions,
+} from './migration/migration.js';
 import { partitionOf } from './migration/migrations.js';
 import { type Report, reportOf } from './migration/report.js';
+import { Session } from './migration/session.js';
 import { loadPlan } from './plan/plan.js';
 import { planJob, type PlanReport } from './plan/report.js';
-import { askedCutover, askForCutover } from './sync/request.js';
+import { preserveCutover } from './sync/cutover-record.js';
+import { rehearse } from './sync/rehearsal.js';
+import {
+  askedCutover,
+  askForCutover,
+  type CutoverOptions,
+  ensureSyncing,
+  reopenSync,
+} from './sync/request.js';
 import { mapLimited } from './util/async.js';
 import { beginVerification } from './verify/begin.js';
-import { type KeptRecord, listKept } from './verify/kept.js';
+import { ensureUndoable, type KeptRecord, listKept } from './verify/kept.js';
 import { ensureRepairable } from './verify/repair-step.js';
-import { type ListedDifference, listDifferences } from './verify/report.js';
+import { type ListedDifference, listDifferences, underProof } from './verify/report.js';
 
 export interface PageRequest {
   /** The `next` of the page before. */
@@ -26,6 +43,10 @@ export interface Paged<T> {
   items: T[];
   /** Absent on the last page. */
   next?: string;
+}
+
+export interface ResumeOptions {
+  force?: boolean;
 }
 
 export interface Started {
@@ -53,10 +74,14 @@ export interface Operations {
   /** How far each range of the current pass has come. */
   ranges(name: string): Promise<RangeMap>;
   pause(name: string): Promise<Report>;
-  resume(name: string): Promise<Report>;
+  /** With `force`, also takes the sync up again after a flawed cutover. */
+  resume(name: string, options?: ResumeOptions): Promise<Report>;
   cancel(name: string): Promise<Report>;
-  /** Ends an online migration whose source has stopped taking writes. The report's `sync.cutover` gives the answer. */
-  cutover(name: string): Promise<Report>;
+  /**
+   * Ends an online migration whose source has stopped taking writes. The report's `sync.cutover` gives the answer.
+   * With `check` it only rehearses, and resolves when it is through, with the rehearsal's `proof`.
+   */
+  cutover(name: string, options?: CutoverOptions): Promise<Report>;
   setBudget(name: string, budget: Budget): Promise<Report>;
   forget(name: string): Promise<void>;
   rejects(name: string, page: PageRequest): Promise<Paged<ListedReject>>;
@@ -80,6 +105,8 @@ export class EngineOperations implements Operations {
   }
 
   async verify(job: Job): Promise<Report> {
+    const latest = await this.engine.migrations.latest(job.name);
+    if (latest) await this.#preserveCutover(latest);
     return this.#launch(await beginVerification(this.engine.migrations, this.#control, job));
   }
 
@@ -124,30 +151,52 @@ export class EngineOperations implements Operations {
 
   async pause(name: string): Promise<Report> {
     // Whenever it is resumed, nobody has said that the writes are stopped then.
-    const migration = await this.engine.migrations.update((await this.#find(name)).id, (current) =>
+    const migration = await this.engine.migrations.update((await this.#toChange(name)).id, (current) =>
       askedCutover(current) ? void delete current.cutover : false,
     );
     return this.#launch(await this.#control.stop(migration, 'pause'));
   }
 
-  async resume(name: string): Promise<Report> {
-    return this.#launch(await this.#control.resume(await this.#find(name)));
+  async resume(name: string, { force }: ResumeOptions = {}): Promise<Report> {
+    const migration = await this.#toChange(name);
+    const { migrations, store } = this.engine;
+    if (migration.cutoverAt === undefined || !(force || isFinished(migration.state)))
+      return this.#launch(await this.#control.resume(migration));
+    const flawed = (await reportOf(store, migration)).sync?.cutover === 'flawed';
+    if (force) return this.#launch(await reopenSync(migrations, this.#control, migration, flawed));
+    const way = flawed
+      ? ' If the application has not been switched to the target, add --force to take the sync up again.'
+      : '';
+    throw new Refusal(`${migration.id} has been cut over, and cannot be resumed.${way}`, 'conflict');
   }
 
   async cancel(name: string): Promise<Report> {
-    return this.#launch(await this.#control.stop(await this.#find(name), 'cancel'));
+    return this.#launch(await this.#control.stop(await this.#toChange(name), 'cancel'));
   }
 
-  async cutover(name: string): Promise<Report> {
-    return this.#launch(await askForCutover(this.engine.migrations, this.#control, await this.#find(name)));
+  async cutover(name: string, { check, force }: CutoverOptions = {}): Promise<Report> {
+    const { migrations } = this.engine;
+    const migration = await this.#toChange(name);
+    if (!check) return this.#launch(await askForCutover(migrations, this.#control, migration, force));
+    await ensureSyncing(migrations, migration);
+    // Connections of its own, apart from those of a run in this process.
+    const session = new Session(this.engine, { ...refOf(migration), token: 'rehearsal' }, () => undefined);
+    const rehearsed = await rehearse(session, migration).finally(() => session.close());
+    const report = await this.#reportOf(await this.#find(migration.id));
+    const failed = rehearsed.proof.verdict === 'different';
+    return {
+      ...report,
+      ...rehearsed,
+      verification: failed ? underProof(report.verification, rehearsed.proof) : report.verification,
+    };
   }
 
   async setBudget(name: string, budget: Budget): Promise<Report> {
-    return reportOf(this.engine.store, await this.#control.setBudget(await this.#find(name), budget));
+    return reportOf(this.engine.store, await this.#control.setBudget(await this.#toChange(name), budget));
   }
 
   async forget(name: string): Promise<void> {
-    await this.#control.forget(await this.#find(name));
+    await this.#control.forget(await this.#toChange(name));
   }
 
   async rejects(name: string, page: PageRequest): Promise<Paged<ListedReject>> {
@@ -161,10 +210,19 @@ export class EngineOperations implements Operations {
     operation: Exclude<Operation, 'migrate'>,
     options?: RunOptions,
   ): Promise<Report> {
-    const migration = await this.#find(name);
+    const migration = await this.#toChange(name);
+    if (options?.undo && options.deleteExtra)
+      throw new Refusal('An undo deletes nothing. Leave out --delete-extra.');
     if (operation === 'repair' && !isActive(migration.state)) {
       const shelf = { store: this.engine.store, partition: partitionOf(migration.id) };
-      await ensureRepairable(shelf, migration, options);
+      const resumes =
+        !isFinished(migration.state) &&
+        migration.run.operation === 'repair' &&
+        isDeepStrictEqual(migration.run.options, options);
+      if (!resumes)
+        await (options?.undo
+          ? ensureUndoable(shelf, migration.id)
+          : ensureRepairable(shelf, migration, options));
     }
     const { id, cutoverAt } = migration;
     if (
@@ -178,7 +236,18 @@ export class EngineOperations implements Operations {
         'conflict',
       );
     }
+    await this.#preserveCutover(migration);
     return this.#launch(await this.#control.perform(migration, operation, options));
+  }
+
+  async #preserveCutover(migration: Migration): Promise<void> {
+    const { migrations, store } = this.engine;
+    if (migration.cutoverAt !== undefined && isFinished(migration.state))
+      await preserveCutover(migrations, migration, await reportOf(store, migration));
+  }
+
+  #toChange(name: string): Promise<Migration> {
+    return this.engine.migrations.findOnly(name);
   }
 
   #find(name: string): Promise<Migration> {

@@ -23,10 +23,11 @@ const STEPS: Record<Operation, string[]> = {
     'sync',
     'verify',
     'expiry',
+    'prove',
   ],
-  verify: ['assess', 'verify'],
-  repair: ['assess', 'repair'],
-  replay: ['assess', 'replay'],
+  verify: ['assess', 'verify', 'prove'],
+  repair: ['assess', 'repair', 'prove'],
+  replay: ['assess', 'replay', 'prove'],
 };
 
 interface MigrationInput extends RunRef {

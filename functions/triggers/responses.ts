@@ -1,6 +1,8 @@
 // The answers, as the OpenAPI document describes them. Each object may gain fields.
 import * as z from 'zod';
 import { STATES } from '../../shared/migration/migration.js';
+import { CHECKS, RESULTS } from '../../shared/proof/check.js';
+import { VERDICTS } from '../../shared/proof/proof.js';
 
 const open = z.looseObject;
 const count = z.number();
@@ -28,6 +30,21 @@ const findings = z.array(
   }),
 );
 
+const proof = open({
+  verdict: z.enum(VERDICTS),
+  at: time,
+  source: z.string(),
+  target: z.string(),
+  checks: z.array(
+    open({
+      check: z.enum(CHECKS),
+      dataset: z.string().optional(),
+      result: z.enum(RESULTS),
+      detail: z.string(),
+    }),
+  ),
+});
+
 export const report = open({
   id: z.string(),
   name: z.string(),
@@ -49,12 +66,21 @@ export const report = open({
     lagSeconds: count.optional(),
     applied: count,
     cutover: z.enum(['asked', 'refused', 'safe', 'flawed']).optional(),
+    proof: proof.optional().describe('Of the cutover. No later operation changes it.'),
     message: z.string().optional(),
   }).optional(),
+  proof: proof.describe('Of the latest operation, or of the rehearsal that was asked for.'),
+  rehearsal: open({ downtimeSeconds: count }).optional(),
   estimate: estimate.optional(),
   findings: findings.optional(),
   datasets: z.array(
-    open({ from: z.string(), to: z.string(), totals, verification: verification.optional() }),
+    open({
+      from: z.string(),
+      to: z.string(),
+      filter: open({}).optional(),
+      totals,
+      verification: verification.optional(),
+    }),
   ),
 });
 

@@ -1,4 +1,4 @@
-import { isActive } from '../../shared/migration/migration.js';
+import { exactNameOf, isActive } from '../../shared/migration/migration.js';
 import type { Report } from '../../shared/migration/report.js';
 import { sleep } from '../../shared/util/async.js';
 import type { Backend } from './backend.js';
@@ -43,7 +43,7 @@ export async function follow(
       if (report.state === 'paused' && app && !ours) return report;
       if (interrupted && report.stopping === undefined) {
         // It may have ended this very moment, which the next report shows.
-        await operations.pause(report.id).catch(() => undefined);
+        await operations.pause(exactNameOf(report)).catch(() => undefined);
         (await app?.functions())?.skipTimers();
       }
       view.show(report);

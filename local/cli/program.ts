@@ -1,4 +1,5 @@
 import { Argument, Command, Option } from 'commander';
+import type { ResumeOptions } from '../../shared/operations.js';
 import {
   asNumber,
   type CommonOptions,
@@ -8,6 +9,7 @@ import {
   withJobOptions,
 } from './options.js';
 import { tell } from './terminal.js';
+import type { CutoverFlags } from './commands/cutover.js';
 import type { DemoName } from './commands/demo.js';
 import type { PlanOptions } from './commands/plan.js';
 import type { RejectsOptions } from './commands/rejects.js';
@@ -99,11 +101,11 @@ export function createProgram(onExit: (code: number) => void): Command {
     },
   );
 
-  onMigration('resume', 'go on with a paused, failed or interrupted migration', 'resume shop').action(
-    async (name: string, options: CommonOptions) => {
+  onMigration('resume', 'go on with a paused, failed or interrupted migration', 'resume shop')
+    .option('--force', 'take the sync up again after a flawed cutover')
+    .action(async (name: string, options: CommonOptions & ResumeOptions) => {
       onExit(await (await import('./commands/control.js')).resume(name, options));
-    },
-  );
+    });
 
   onMigration('cancel', 'give a migration up; what was copied stays', 'cancel shop').action(
     async (name: string, options: CommonOptions) => {
@@ -111,11 +113,18 @@ export function createProgram(onExit: (code: number) => void): Command {
     },
   );
 
-  onMigration('cutover', 'end an online migration, once the writes have been stopped', 'cutover shop').action(
-    async (name: string, options: CommonOptions) => {
+  onMigration(
+    'cutover',
+    'end an online migration, once the writes have been stopped',
+    'cutover shop --check',
+    'cutover shop',
+  )
+    .option('--check', 'only rehearse, while the application still writes; changes nothing')
+    .option('--force', 'go ahead even if that deletes most of a dataset')
+    .option('--yes', 'at a terminal, do not rehearse and ask first')
+    .action(async (name: string, options: CutoverFlags) => {
       onExit(await (await import('./commands/cutover.js')).cutover(name, options));
-    },
-  );
+    });
 
   withJobOptions(
     command(
@@ -133,9 +142,11 @@ export function createProgram(onExit: (code: number) => void): Command {
     'rewrite what the last verification found missing or different',
     'repair shop',
     'repair shop --delete-extra',
+    'repair shop --undo',
   )
     .option('--delete-extra', 'also delete records that are only in the target')
-    .option('--force', 'go ahead although the application has been switched to the target')
+    .option('--force', 'go ahead after a cutover, or from another source than the migration began with')
+    .option('--undo', 'put back what the last repair overwrote or deleted')
     .action(async (name: string, options: RepairOptions) => {
       onExit(await (await import('./commands/verify.js')).repair(name, options));
     });

@@ -9,10 +9,11 @@ import { atomsOf, compareRows, differingColumns, isFading } from './differing-co
 import { partitionKeyOf, RowFixer } from './fixer.js';
 import { Partners } from './partners.js';
 import { readFirst, type View } from './reader.js';
-import { isStaticOnly, probeReveals, stampsOf, type Place, type Row } from './row.js';
+import { isStaticOnly, probeReveals, type Place, type Row } from './row.js';
+import { rowFromJson, rowToJson } from './row-json.js';
 import { Bill } from './server.js';
 import { keepsStamps, type CassandraDataset } from './shape.js';
-import { keyColumns, readTable, type Table } from './table.js';
+import { readTable, type Table } from './table.js';
 
 const READS_AT_ONCE = 32;
 
@@ -101,8 +102,9 @@ export class RowComparer implements Comparer<Row> {
       );
     if (orderOf(existing) !== orderOf(table))
       differences.push(`The target's clustering order is (${orderOf(existing)}), not (${orderOf(table)}).`);
-    if (existing.defaultTtl !== table.defaultTtl)
-      differences.push(`The target's default TTL is ${existing.defaultTtl} s, not ${table.defaultTtl} s.`);
+    const { defaultTtl } = now ?? table;
+    if (existing.defaultTtl !== defaultTtl)
+      differences.push(`The target's default TTL is ${existing.defaultTtl} s, not ${defaultTtl} s.`);
     if (reveals !== 'none' && (await probeReveals(server, name, table)) === 'none') {
       differences.push(
         'The target tells no write times or TTLs, so they were not compared. To compare values alone, use --no-preserve.',
@@ -111,22 +113,12 @@ export class RowComparer implements Comparer<Row> {
     return { comparable: true, differences };
   }
 
-  /** Values are CQL's own bytes, in hexadecimal; write times are microseconds, and TTLs the seconds that were left. */
   toJson(row: Row): object {
-    const { table, places } = row.layout;
-    const cells = row.cells();
-    const hex = (at: number): string | null => (cells[at] ? `0x${cells[at].toString('hex')}` : null);
-    const values = places.map((place) => {
-      const stamps = stampsOf(cells, place);
-      const [writeTimes, ttls] = [
-        stamps.map(({ time }) => time?.toString() ?? null),
-        stamps.map(({ ttl }) => ttl),
-      ];
-      return { column: place.column.name, value: hex(place.value), writeTimes, ttls };
-    });
-    return {
-      columns: [...keyColumns(table).map(({ name }, at) => ({ column: name, value: hex(at) })), ...values],
-    };
+    return rowToJson(row);
+  }
+
+  fromJson(json: object, at: number): Row {
+    return rowFromJson(json, this.source.layout, at);
   }
 
   async fixer(context: WriteContext): Promise<Writer<Fix<Row>>> {

@@ -6,10 +6,12 @@ import type {
   Inspection,
   Selected,
 } from '../database/database.js';
+import type { Examiner } from '../database/examining.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import { TableAccess } from './access.js';
 import { parseAddress } from './address.js';
+import { CassandraExaminer } from './examiner.js';
 import { inspect } from './inspect.js';
 import type { Row } from './row.js';
 import { Server } from './server.js';
@@ -65,8 +67,17 @@ export class CassandraConnection implements Connection<Row, Shape> {
     return datasets;
   }
 
-  inspect(selected: Selected, job: Job): Promise<Inspection<Shape>> {
-    return inspect(this.source, this.target, selected, job);
+  async inspect(selected: Selected, job: Job): Promise<Inspection<Shape>> {
+    const examiner = this.examiner(job);
+    const [source = '', target] = await Promise.all([
+      examiner.identify('source', selected),
+      examiner.identify('target', selected),
+    ]);
+    return { ...(await inspect(this.source, this.target, selected, job)), identities: { source, target } };
+  }
+
+  examiner(job: Job): Examiner {
+    return new CassandraExaminer({ source: this.source, target: this.target }, job);
   }
 
   open(dataset: CassandraDataset, job: Job): DatasetAccess<Row> {

@@ -48,10 +48,10 @@ export function planIndexes(
       const message =
         `The custom index ${name} on ${target} (${customClass}) is not created; Cosmos DB has no custom ` +
         'indexes. The rows are copied. Queries that use it need a plain secondary index or another table.';
-      findings.push({ code: 'custom-index', severity: 'warning', message });
+      findings.push({ code: 'custom-index', severity: 'warning', check: 'schema', message });
     } else if (obstacle !== undefined) {
       const message = `The index ${name} on ${target} is left out: ${obstacle}. Keep the value in a column of another type as well, and index that.`;
-      findings.push({ code: 'unsupported-index', severity: 'warning', message });
+      findings.push({ code: 'unsupported-index', severity: 'warning', check: 'schema', message });
     } else indexes.push(toIndex(index));
   }
   return { indexes, findings };

@@ -69,7 +69,17 @@ export async function inspect(
   }
   if (problem !== undefined) block('incompatible-table', problem);
   const paid = cosmos && { provision: provisionOf(selected, job, exists), load: loadOf(size, theirs.length) };
-  return { ...common, ...paid, records, bytes, findings, indexes, settle: hasCounters(table), shape };
+  return {
+    ...common,
+    ...paid,
+    records,
+    bytes,
+    findings,
+    indexes,
+    targetHasRecords: targetHadRows,
+    settle: hasCounters(table),
+    shape,
+  };
 }
 
 function ensureSettings({ from, to, settings }: Selected): void {

@@ -53,6 +53,7 @@ export interface ServerFacts {
   majorVersion: number;
   /** The class name without its package. */
   partitioner: string;
+  cluster: string;
   dataCenter: string;
 }
 
@@ -194,7 +195,7 @@ function clientFault(client: Client, side: Side, error: unknown): Fault {
 
 async function probe(client: Client, side: Side): Promise<Omit<ServerFacts, 'dataCenter'>> {
   const ask = (query: string): Promise<Types.ResultSet> => retrying(() => execute(client, side, query));
-  const local = (await ask('SELECT release_version, partitioner FROM system.local')).first();
+  const local = (await ask('SELECT release_version, partitioner, cluster_name FROM system.local')).first();
   const version = String(local.release_version);
   const tables = await ask('SELECT table_name FROM system_schema.tables LIMIT 1').catch((error: unknown) => {
     if (!isInvalid(error)) throw error;
@@ -202,6 +203,7 @@ async function probe(client: Client, side: Side): Promise<Omit<ServerFacts, 'dat
   });
   return {
     cosmos: chargeOf(tables) !== undefined,
+    cluster: String(local.cluster_name),
     majorVersion: Number.parseInt(version, 10) || 0,
     partitioner: String(local.partitioner).replace(/^.*\./, ''),
   };

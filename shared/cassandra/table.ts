@@ -81,6 +81,18 @@ export async function readTable(server: Server, { database, name }: DatasetName)
   };
 }
 
+/** A table that is created again gets another. Empty where the server does not tell it; nothing without the table. */
+export async function readTableId(
+  server: Server,
+  { database, name }: DatasetName,
+): Promise<string | undefined> {
+  const [row] = await server.describe<{ id?: { toString(): string } | null }>(
+    `SELECT * FROM system_schema.tables ${OF_TABLE}`,
+    [database, name],
+  );
+  return row && (row.id?.toString() ?? '');
+}
+
 /** COMPACT STORAGE is stored with hidden columns, and without clustering its columns pose as static. */
 function visibleColumns(rows: ColumnRow[], flags: string[]): ColumnRow[] {
   const shown = rows.filter((row) => row.type !== 'empty' && row.column_name !== '');

@@ -7,7 +7,7 @@ import { type Atom, atomsOf } from './differing-columns.js';
 import { keyOf } from './keys.js';
 import type { View } from './reader.js';
 import { newestTime, Row, stampsOf } from './row.js';
-import { readTable } from './table.js';
+import { readTable, readTableId } from './table.js';
 
 /** Write times come from the clients' clocks, and a write may be under way for a while before it can be read. */
 const CLOCK_SKEW_MS = 60_000;
@@ -111,11 +111,6 @@ export class TableTracker implements Tracker<Row> {
   }
 
   async #tableId(): Promise<string> {
-    const { server, name } = this.source;
-    const [row] = await server.describe<{ id?: { toString(): string } | null }>(
-      'SELECT * FROM system_schema.tables WHERE keyspace_name = ? AND table_name = ?',
-      [name.database, name.name],
-    );
-    return row?.id?.toString() ?? '';
+    return (await readTableId(this.source.server, this.source.name)) ?? '';
   }
 }

@@ -121,7 +121,11 @@ export class Sender<R extends RawRecord> {
   }
 
   /** One paced write. A passing fault becomes the same verdict for every record. */
-  async #write(batch: R[], hot: Flow | undefined): Promise<{ verdicts: Verdict[]; fault?: Fault }> {
+  async #write(
+    batch: R[],
+    hot: Flow | undefined,
+    send = () => this.writer.write(batch),
+  ): Promise<{ verdicts: Verdict[]; fault?: Fault }> {
     const { pacer, signal } = this.work;
     await this.#slots.acquire();
     try {
@@ -133,7 +137,7 @@ export class Sender<R extends RawRecord> {
       let result: WriteResult;
       let fault: Fault | undefined;
       try {
-        result = await this.writer.write(batch);
+        result = await send();
       } catch (error) {
         if (!(error instanceof Fault) || !error.passing) throw error;
         fault = error;
@@ -271,7 +275,8 @@ export class Sender<R extends RawRecord> {
   async #takesOthers(): Promise<boolean> {
     const { canary } = this.learnt;
     if (!canary) return false;
-    const [verdict] = (await this.#write([canary.record], undefined)).verdicts;
+    const probe = this.writer.probe?.bind(this.writer, canary.record);
+    const [verdict] = (await this.#write([canary.record], undefined, probe)).verdicts;
     return verdict?.kind === 'written' || verdict?.kind === 'present';
   }
 }

@@ -1,12 +1,16 @@
 import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
+import { Refusal } from '../errors.js';
 import { again, DONE, type Outcome } from '../migration/outcome.js';
+import type { Session } from '../migration/session.js';
 import { failRun } from '../migration/setback.js';
 import type { Step, StepContext } from '../migration/step.js';
+import { notePreparedTargets, targetsNow } from '../proof/identity.js';
 import { workThrough } from '../ranges/deal.js';
 import { createPass, loadPass } from '../ranges/pass.js';
 import { splitDatasets } from '../ranges/split.js';
 import { followsChanges } from '../sync/state.js';
+import { isRefusedByTarget } from '../target/changes.js';
 import { mapLimited } from '../util/async.js';
 import { sortable } from '../util/numbers.js';
 import { COPY_PASS } from './ledger.js';
@@ -19,27 +23,43 @@ async function notYetSplit({ session }: StepContext): Promise<boolean> {
   return (await loadPass(session, COPY_PASS)) === undefined;
 }
 
+async function hasCreated(session: Session): Promise<boolean> {
+  const now = await targetsNow(session);
+  return (await session.plan()).datasets.some(
+    ({ id, targetExists }) => !targetExists && now[id] !== undefined,
+  );
+}
+
 /** Creates what the target lacks. Hundreds of datasets take Cosmos DB longer than one activity may run. */
 export const prepareStep: Step = {
   name: 'prepare',
   phase: 'prepare',
   early: true,
   applies: notYetSplit,
-  async run({ session, deadline }): Promise<Outcome> {
+  async run({ session, deadline, progressed }): Promise<Outcome> {
     const { store, partition } = session;
     const { datasets } = await session.plan();
     const key = `prepared:${session.ref.token}`;
     let count = (await store.get<{ count: number }>(partition, key))?.value.count ?? 0;
     while (count < datasets.length) {
       const wave = datasets.slice(count, count + 5 * PREPARES_AT_ONCE);
-      await mapLimited(wave, PREPARES_AT_ONCE, async (dataset) => {
-        const access = await session.access(dataset);
-        await retrying(() => access.prepare());
-      });
+      try {
+        await mapLimited(wave, PREPARES_AT_ONCE, async (dataset) => {
+          const access = await session.access(dataset);
+          await retrying(() => access.prepare());
+        });
+      } catch (error) {
+        const final = error instanceof Refusal || isRefusedByTarget(error);
+        if (final && (await hasCreated(session)))
+          return failRun(session, `${error.message} What was created before that stays.`);
+        throw error;
+      }
+      progressed();
       count += wave.length;
       await store.put(partition, [{ key, value: { count } }]);
       if (Date.now() > deadline) return again();
     }
+    await notePreparedTargets(session);
     return DONE;
   },
 };
@@ -47,7 +67,6 @@ export const prepareStep: Step = {
 export const splitStep: Step = {
   name: 'split',
   phase: 'split',
-  early: true,
   applies: notYetSplit,
   async run({ session, migration }): Promise<Outcome> {
     const { datasets } = await session.plan();

@@ -54,6 +54,8 @@ export interface Comparer<R extends RawRecord = RawRecord> {
   schema(): Promise<SchemaComparison>;
   /** A record as JSON, from which it can be put back exactly. */
   toJson(record: R): object;
+  /** The record that `toJson` was given at that time, in ms since 1970. */
+  fromJson(json: object, at: number): R;
   /** A verdict says only that the target answered: what it holds afterwards must be read. */
   fixer(context: WriteContext): Promise<Writer<Fix<R>>>;
 }

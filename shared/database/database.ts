@@ -1,5 +1,6 @@
 import type { DatasetSettings, Job, ThroughputSetting } from '../job/schema.js';
 import type { Comparer } from './comparing.js';
+import type { Examiner, Identity } from './examining.js';
 import type { Finding } from '../plan/finding.js';
 import type { Tracker } from './tracking.js';
 import type { Dial, Index, KeyCandidate, Load, Provision, TargetIndexes } from './tuning.js';
@@ -37,6 +38,9 @@ export interface Inspection<Shape = unknown> {
   records: number;
   bytes: number;
   targetExists: boolean;
+  targetHasRecords?: boolean;
+  /** Which datasets these were. Absent in a plan of the first release. */
+  identities?: { source: Identity; target?: Identity };
   /** What the target has, or will have once it is created. */
   throughput: Throughput;
   findings: Finding[];
@@ -134,6 +138,8 @@ export interface Writer<R> {
   readonly maxBatch: { records: number; bytes: number };
   /** Throws a `Fault` when nothing is known of any record, as when the connection is lost. */
   write(records: R[]): Promise<WriteResult>;
+  /** Shows whether the target answers for a record that has landed. Default: that record is written again. */
+  probe?(record: R): Promise<WriteResult>;
   /** Equal for records in one logical partition, so that writes can be spread. Absent when there is only one. */
   partitionOf?(record: R): string;
 }
@@ -178,6 +184,7 @@ export interface Connection<R extends RawRecord = RawRecord, Shape = unknown> {
   inspect(selected: Selected, job: Job): Promise<Inspection<Shape>>;
   /** Called once for each dataset of a run in a process, so the result may keep state. */
   open(dataset: Dataset<Shape>, job: Job): DatasetAccess<R>;
+  examiner(job: Job): Examiner;
   close(): Promise<void>;
 }
 
@@ -192,7 +199,7 @@ export interface Address {
 export interface ConnectRequest {
   source: string;
   target: string;
-  job: Pick<Job, 'source' | 'target'>;
+  job: Pick<Job, 'source' | 'target' | 'mode' | 'incremental'>;
   entraToken: (scope: string) => Promise<{ token: string; expiresOnTimestamp: number }>;
 }
 

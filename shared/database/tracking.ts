@@ -1,22 +1,39 @@
 import type { Finding } from '../plan/finding.js';
 import type { RawRecord, Side } from './database.js';
 
+export interface Change {
+  /** Opaque, like those of `subjectOf`. */
+  subject: string;
+  /** When it was made, in ms since 1970 on this machine's clock. */
+  at?: number;
+  /** A delete in a dataset whose records expire. */
+  mayBeExpiry?: boolean;
+}
+
+/** A moment of the source that a reader of its feed means to reach. */
+export interface Goal {
+  /** From `now`. */
+  moment: string;
+  /** Worth making a quiet source show that it has got there. */
+  urgent?: boolean;
+}
+
 /** What a feed has to tell from one position on. */
 export interface Changes {
-  /** One for each change, so a record may be named often. Opaque, like those of `subjectOf`. */
-  subjects: string[];
+  /** In order. A record may be named often. */
+  changes: Change[];
   /** Just after these changes. */
   position: string;
-  /** When the last of them was made, in ms since 1970 on this machine's clock. */
-  changedAt?: number;
-  /** Nothing that was written before the call is still to come. */
+  /** Nothing that was written before the goal is still to come. */
   caughtUp: boolean;
 }
 
 /** The source names the records that change. A subject is the part of a key that no change can alter. */
 export interface Feed<R extends RawRecord = RawRecord> {
+  /** Opaque; every write that has been acknowledged is at or before it. */
+  now(): Promise<string>;
   /** A few short requests. Throws a `Discontinuity` when the changes since `position` cannot all be told. */
-  read(position: string, most: number): Promise<Changes>;
+  read(position: string, most: number, goal: Goal): Promise<Changes>;
   subjectOf(key: string): string;
   /** For each subject, the records that have it now. The source's are as new as any change that `read` has told. */
   find(side: Side, subjects: readonly string[]): Promise<{ records: R[][]; charge?: number }>;
@@ -30,7 +47,7 @@ export interface Sweep<R extends RawRecord = RawRecord> {
   since(record: R, position: string): R | 'undated' | undefined;
   /** The whole record, to be written over what an earlier pass may have left of it. */
   again(record: R): R;
-  /** Changes with any write or delete that comes after `position`, and not because something expires. */
+  /** Changes with any write or delete that comes after `position`, and not because something expires. 0 for a record that is left out. */
   digest(record: R, position: string): number;
 }
 
@@ -45,6 +62,8 @@ export interface Outlook {
 export interface Tracker<R extends RawRecord = RawRecord> {
   /** False: only a comparison of both sides finds what was deleted. */
   readonly seesDeletes: boolean;
+  /** What a cutover cannot see the source do. */
+  readonly unseenWrites?: string;
   readonly feed?: Feed<R>;
   readonly sweep?: Sweep<R>;
   /** Writes nothing. */

@@ -9,6 +9,8 @@ export interface Index {
   definition: string;
   /** A unique index must be there before the first record, and one that expires records must wait for the last. */
   when: 'creation' | 'after-copy' | 'after-verification';
+  /** It deletes records: by a date that they hold, or some time after their last write. */
+  expires?: 'by-field' | 'by-last-write';
 }
 
 /** The indexes of one dataset in the target. */

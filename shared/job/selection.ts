@@ -4,7 +4,7 @@ import { Refusal } from '../errors.js';
 import { captures, patternFor, piecesOf } from './pattern.js';
 import type { DatasetSettings, Job } from './schema.js';
 
-function isExact(pattern: string): boolean {
+export function isExact(pattern: string): boolean {
   return piecesOf(pattern).length === 1;
 }
 

@@ -136,6 +136,15 @@ export class Control {
     return this.#relaunch(migration, this.launcher, migration.run);
   }
 
+  /** Takes the sync up again after a cutover, as an operation of its own. */
+  reopen(migration: Migration): Promise<Launch> {
+    const operationNumber = migration.run.operationNumber + 1;
+    const task: Task = { operation: 'migrate', operationNumber, options: {} };
+    return this.#relaunch(migration, this.launcher, task, {}, (_run, current) => {
+      Object.assign(current, { cutover: undefined, cutoverAt: undefined, reopened: operationNumber });
+    });
+  }
+
   /** Starts a verification, repair or replay of a migration whose copy has ended. */
   async perform(
     migration: Migration,

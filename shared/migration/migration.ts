@@ -1,6 +1,7 @@
 import type { Capacity } from '../budget/ceiling.js';
 import type { Claim } from '../budget/shares.js';
 import type { Limits } from '../job/schema.js';
+import type { Check } from '../proof/check.js';
 
 export const STATES = [
   'pending',
@@ -45,6 +46,8 @@ export interface RunOptions {
   deleteExtra?: boolean;
   /** Repair: go ahead after a cutover. */
   force?: boolean;
+  /** Repair: put back what the last one overwrote or deleted. */
+  undo?: boolean;
 }
 
 /** One start or resume of a migration: one orchestration. */
@@ -82,10 +85,15 @@ export interface Cutover {
   askedAt: number;
   /** The operation number that names its passes; set when it begins. */
   operation?: number;
-  /** The changes that had been applied when nothing was left. */
+  /** It may delete most of a dataset. */
+  force?: boolean;
+  /** The writes that had been applied when nothing was left. */
   drained?: { applied: number };
-  /** Writes still arrived. */
   refusedAt?: number;
+  /** The checks that failed. The first release refused only because writes still arrived. */
+  refusedFor?: Check[];
+  /** Where its proof is stored, once it has ended the sync. */
+  record?: string;
 }
 
 /** The stored head of a migration. Small, because every worker rewrites it. */
@@ -107,6 +115,8 @@ export interface Migration {
   cutover?: Cutover;
   /** When the application was switched to the target, which is from then on newer than the source. */
   cutoverAt?: number;
+  /** The number of the operation that took the sync up again after a flawed cutover. */
+  reopened?: number;
   /** Time spent in runs that have ended. */
   activeMs: number;
   /** `refused`: it was turned down before any record was written. */
@@ -124,6 +134,11 @@ export interface RunRef {
 
 export function refOf({ id, run }: Migration): RunRef {
   return { id, token: run.token, operation: run.operation };
+}
+
+/** Names a migration even where another job is named like its id. */
+export function exactNameOf({ id, name }: Pick<Migration, 'id' | 'name'>): string {
+  return `${name}.${id.slice(name.length + 1)}`;
 }
 
 export function instanceIdOf({ id, run }: Pick<Migration, 'id' | 'run'>): string {

@@ -3,11 +3,13 @@ import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import type { Store } from '../store/store.js';
 import { deleteAll, scan, update } from '../store/update.js';
-import { instanceIdOf, type Migration, type RunRef } from './migration.js';
+import { exactNameOf, instanceIdOf, type Migration, type RunRef } from './migration.js';
 
 const HEADS = 'migrations';
 const OPEN_RUNS = 'open-runs';
 export const ID_OR_NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,79}$/;
+/** What people may call a migration: the above, or what `exactNameOf` gives. */
+export const MIGRATION_NAME = /^[A-Za-z0-9][A-Za-z0-9_-]{0,79}(\.\d{1,9})?$/;
 
 /** The partition with all that belongs to one migration but its head: job, plan, ranges, rejects. */
 export function partitionOf(id: string): string {
@@ -41,10 +43,21 @@ export class Migrations {
 
   /** By id, or the latest one of the job with that name. */
   async find(idOrName: string): Promise<Migration> {
-    const found = (await this.get(idOrName)) ?? (await this.latest(idOrName));
+    const found = (await this.get(idOrName.replace(/\.(\d+)$/, '-$1'))) ?? (await this.latest(idOrName));
     if (found) return found;
     const named = ID_OR_NAME.test(idOrName) ? `named "${idOrName}"` : 'of that name';
     throw new Refusal(`There is no migration or job ${named}. "rangeferry status" lists them.`, 'not-found');
+  }
+
+  /** The same, for a request that changes something: a name that could mean two migrations is refused. */
+  async findOnly(idOrName: string): Promise<Migration> {
+    const [byId, byName] = await Promise.all([this.get(idOrName), this.latest(idOrName)]);
+    if (!byId || !byName) return byId ?? byName ?? this.find(idOrName);
+    throw new Refusal(
+      `"${idOrName}" could mean the migration ${byId.id} of the job ${byId.name}, or ${byName.id} of the job ${byName.name}. ` +
+        `Write ${exactNameOf(byId)} for the first, or ${exactNameOf(byName)} for the second.`,
+      'conflict',
+    );
   }
 
   /** In the order of their ids. */

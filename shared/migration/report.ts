@@ -7,11 +7,14 @@ import type { Budget } from '../job/schema.js';
 import type { Window } from '../job/timing.js';
 import { loadPlan } from '../plan/plan.js';
 import { type PlanSections, planSections } from '../plan/report.js';
+import type { Proof } from '../proof/proof.js';
+import { latestProof } from '../proof/report.js';
 import { loadPass, type Pass, type Shelf, type Tally, tallyPass } from '../ranges/pass.js';
 import type { Store } from '../store/store.js';
+import type { Rehearsal } from '../sync/rehearsal.js';
 import { type SyncReport, syncReportOf } from '../sync/report.js';
 import { sum } from '../util/numbers.js';
-import { type VerificationSections, verificationSections } from '../verify/report.js';
+import { underProof, type VerificationSections, verificationSections } from '../verify/report.js';
 import {
   type AutomaticPause,
   isActive,
@@ -46,6 +49,8 @@ type DatasetVerified = NonNullable<VerificationSections['byDataset'][string]>;
 export interface DatasetReport extends DatasetVerified {
   from: string;
   to: string;
+  /** Only the records that match it belong to the migration. */
+  filter?: object;
   totals: Totals;
   progress?: PassProgress;
 }
@@ -76,6 +81,10 @@ export interface Report extends PlanSections, Verified {
   progress?: Progress;
   /** Of an online or incremental migration. Its counts are apart from `totals`. */
   sync?: SyncReport;
+  /** Of its latest operation. Absent only in the answer of an app of the first release. */
+  proof?: Proof;
+  /** Only in the answer to the rehearsal of a cutover, whose proof the report then has. */
+  rehearsal?: Rehearsal;
   datasets: DatasetReport[];
 }
 
@@ -125,6 +134,7 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
     return {
       from: fullName(dataset.from),
       to: fullName(dataset.to),
+      filter: dataset.settings.filter,
       totals,
       ...verified.byDataset[dataset.id],
       progress: tally && progressOf(tally),
@@ -136,8 +146,13 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
   const activity = activityOf(migration, Date.now());
   const part = (field: keyof PassProgress): number => sum(datasets, (each) => each.progress?.[field] ?? 0);
   const active = isActive(state);
-  const { verification } = verified.overall;
-  const sync = await syncReportOf(shelf, migration, { rejected: totals.rejected, verification });
+  const { sync, cutover } = await syncReportOf({ shelf, migration, plan, ledger });
+  const cutOver = state === 'completed' && run.operation === 'migrate' ? cutover : undefined;
+  const proved =
+    cutOver ?? (await latestProof({ shelf, migration, plan, ledger, parked: sync?.parked ?? 0 }));
+  const verification = underProof(verified.overall.verification, proved.proof);
+  const ru = totals.ru + (verification?.ru ?? 0) + (sync?.ru ?? 0) + Math.round(proved.ru);
+  const sections = await planSections(shelf, migration, plan, ru);
   return {
     id,
     name,
@@ -167,8 +182,11 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
       limitedBy: activity.limiter,
     },
     ...verified.overall,
+    verification,
     sync,
-    ...(await planSections(shelf, migration, plan, totals.ru + (verification?.ru ?? 0) + (sync?.ru ?? 0))),
+    proof: proved.proof,
+    ...sections,
+    spent: sections.spent ?? cutover?.spent,
     datasets,
   };
 }

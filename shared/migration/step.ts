@@ -8,6 +8,8 @@ export interface StepContext {
   migration: Migration;
   /** A step with more to do than fits before this time (ms since the epoch) notes how far it came, and answers `again`. */
   deadline: number;
+  /** Says that the work has moved on, so that a fault after this is not counted as time without progress. */
+  progressed: () => void;
 }
 
 /** One phase of a run. It is called until it answers `DONE`, again on every resume, and maybe twice at once. */
@@ -16,7 +18,7 @@ export interface Step {
   name: string;
   /** What status shows while it runs. Absent: the step sees to that itself. */
   phase?: string;
-  /** It comes before any record is written, so that a refusal in it is one "before any write". */
+  /** It comes before anything is written, so that a refusal in it is one "before any write". */
   early?: boolean;
   /** Default: always. One that does not apply is passed over without showing its phase. */
   applies?(context: StepContext): Promise<boolean>;
@@ -31,8 +33,10 @@ export async function runStep(session: Session, step: Step, { memo }: StepInput)
   let migration = await migrations.get(session.ref.id);
   if (!migration || !isCurrent(migration, session.ref)) return STOP;
   const deadline = since + timeBoxMs;
+  let stall = { memo, since };
+  const progressed = (): void => void (stall = { memo: {}, since: Date.now() });
   try {
-    if (step.applies && !(await step.applies({ session, migration, deadline }))) return DONE;
+    if (step.applies && !(await step.applies({ session, migration, deadline, progressed }))) return DONE;
     const { phase = migration.phase } = step;
     if (migration.phase !== phase || migration.state === 'pending') {
       if (migration.state === 'pending')
@@ -42,8 +46,8 @@ export async function runStep(session: Session, step: Step, { memo }: StepInput)
         if (current.state === 'pending') current.state = 'running';
       });
     }
-    return await step.run({ session, migration, deadline });
+    return await step.run({ session, migration, deadline, progressed });
   } catch (error) {
-    return afterSetback(session, { error, memo, since, early: step.early });
+    return afterSetback(session, { error, ...stall, early: step.early });
   }
 }

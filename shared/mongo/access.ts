@@ -47,8 +47,8 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
     },
     keyOf: ({ bytes }) => views.target.keys.keyOf(bytes),
     describeKey,
-    comparer: () => openComparer(route, views),
-    tracker: openTracker(views),
+    comparer: () => Promise.resolve(openComparer(route, views)),
+    tracker: openTracker(views, dataset.shape),
     // A cutover writes what a look-up finds, and a secondary may be behind the feed.
     lookup: (side, keys) =>
       lookUp({ ...views[side], latest: side === 'source' && job.mode === 'online' }, keys),

@@ -1,7 +1,8 @@
 import { BSON, type Document, Long, Timestamp } from 'mongodb';
 import { fullName } from '../database/names.js';
-import { type Changes, Discontinuity } from '../database/tracking.js';
+import { type Change, Discontinuity, type Goal } from '../database/tracking.js';
 import { hasCode } from './faults.js';
+import { clockOf } from './freshness.js';
 import { idOf } from './keys.js';
 import { BsonType, fieldOf, packValue } from './raw-bson.js';
 import type { View } from './view.js';
@@ -38,10 +39,11 @@ interface Batch {
   };
 }
 
-interface Clock {
-  /** The primary's latest write. */
-  operationTime?: Timestamp;
-  localTime?: Date;
+/** A goal's `moment`. */
+interface Moment {
+  /** A cluster time, in decimal digits. */
+  time?: string;
+  skewMs: number;
 }
 
 function pipelineOf({ server }: View, mark: Mark | undefined): Document[] {
@@ -72,47 +74,63 @@ function reaches(token: Document | undefined, time: Timestamp | undefined): bool
   return digits === undefined || !time || BigInt(`0x${digits}`) >= time.toBigInt();
 }
 
+interface Wait {
+  time: Timestamp | undefined;
+  urgent?: boolean;
+}
+
 /** Opens a stream, reads until it has something or is at `until`, and closes it: no cursor outlives a poll. */
-function poll(view: View, mark: Mark | undefined, most: number, until?: Timestamp): Promise<Batch['cursor']> {
+function poll(view: View, mark: Mark | undefined, most: number, until?: Wait): Promise<Batch['cursor']> {
   const { database, name } = view.collection;
-  // A first position is taken where the copy reads, so that it is not ahead of a secondary.
-  const options = { ...RAW_BATCHES, ...(mark !== undefined && { readPreference: 'primary' as const }) };
+  // An idle shard tells the time only every ten seconds, unless a read waits for it.
+  const hurry = view.server.router && until?.urgent && until.time;
   return view.server.exchange(database, undefined, async (send) => {
-    const open = { aggregate: name, pipeline: pipelineOf(view, mark), cursor: { batchSize: most } };
-    let { cursor } = await send<Batch>(open, options);
+    const open = {
+      aggregate: name,
+      pipeline: pipelineOf(view, mark),
+      cursor: { batchSize: most },
+      ...(hurry && { readConcern: { level: 'majority', afterClusterTime: until.time } }),
+    };
+    let { cursor } = await send<Batch>(open, RAW_BATCHES);
     const id = Long.fromBigInt(BigInt(cursor.id));
     try {
       for (let waits = 0; mark !== undefined && waits < MOST_WAITS && BigInt(cursor.id) !== 0n; waits++) {
         if ((cursor.firstBatch ?? cursor.nextBatch)?.length) break;
         // A router, or Cosmos DB, may leave its first batch empty whatever there is.
         const proven = waits > 0 || !(view.server.router || view.server.cosmos);
-        if (proven && reaches(cursor.postBatchResumeToken, until)) break;
+        if (proven && reaches(cursor.postBatchResumeToken, until?.time)) break;
         const more = { getMore: id, collection: name, batchSize: most, maxTimeMS: WAIT_MS };
-        ({ cursor } = await send<Batch>(more, options));
+        ({ cursor } = await send<Batch>(more, RAW_BATCHES));
       }
       return cursor;
     } finally {
       // The server would drop it in time anyway.
-      if (!id.isZero()) await send({ killCursors: name, cursors: [id] }, options).catch(() => undefined);
+      if (!id.isZero()) await send({ killCursors: name, cursors: [id] }, RAW_BATCHES).catch(() => undefined);
     }
   });
 }
 
-function clockOf({ server }: View): Promise<Clock> {
-  return server.command<Clock>('admin', { isMaster: 1 }, { readPreference: 'primary' });
-}
-
 export async function markNow(view: View): Promise<Mark> {
-  const { localTime = new Date() } = await clockOf(view);
+  const { skewMs } = await clockOf(view.server, view.collection);
   const { postBatchResumeToken } = await poll(view, undefined, 0);
-  return markOf(postBatchResumeToken) ?? Math.floor(localTime.getTime() / 1000) - CLOCK_MARGIN_SECONDS;
+  return markOf(postBatchResumeToken) ?? Math.floor((Date.now() - skewMs) / 1000) - CLOCK_MARGIN_SECONDS;
 }
 
-function subjectsOf({ collection }: View, event: Buffer): string[] {
-  const key = fieldOf(event, FIELD.key);
-  if (key) return [packValue(idOf(key.bytes))];
+export async function momentNow({ server, collection }: View): Promise<string> {
+  const { time, skewMs } = await clockOf(server, collection);
+  return JSON.stringify({ time: time?.toBigInt().toString(), skewMs } satisfies Moment);
+}
+
+/** A change, and whether it was a delete. */
+type Event = Change & { deleted: boolean };
+
+function eventsOf({ collection }: View, event: Buffer, skewMs: number): Event[] {
   const type = fieldOf(event, FIELD.type)?.bytes;
-  const ending = ENDINGS[type?.toString('utf8', 4, type.length - 1) ?? ''];
+  const operation = type?.toString('utf8', 4, type.length - 1) ?? '';
+  const [key, time] = [fieldOf(event, FIELD.key), fieldOf(event, FIELD.time)];
+  const at = time?.type === BsonType.timestamp ? time.bytes.readUInt32LE(4) * 1000 + skewMs : undefined;
+  if (key) return [{ subject: packValue(idOf(key.bytes)), at, deleted: operation === 'delete' }];
+  const ending = ENDINGS[operation];
   if (ending) throw new Discontinuity(`${fullName(collection)} has been ${ending} in the source.`);
   return [];
 }
@@ -121,10 +139,11 @@ export async function readChanges(
   view: View,
   mark: Mark,
   most: number,
-): Promise<Omit<Changes, 'position'> & { mark: Mark }> {
-  const { operationTime, localTime = new Date() } = await clockOf(view);
-  const skewMs = Date.now() - localTime.getTime();
-  const batch = await poll(view, mark, most, operationTime).catch((error: unknown) => {
+  { moment, urgent }: Goal,
+): Promise<{ events: Event[]; mark: Mark; caughtUp: boolean }> {
+  const { time: digits, skewMs } = JSON.parse(moment) as Moment;
+  const time = digits === undefined ? undefined : new Timestamp(BigInt(digits));
+  const batch = await poll(view, mark, most, { time, urgent }).catch((error: unknown) => {
     if (!hasCode(error, ...POSITION_LOST)) throw error;
     throw new Discontinuity(
       `The source no longer has the changes to ${fullName(view.collection)} since the migration's position: ` +
@@ -133,12 +152,10 @@ export async function readChanges(
   });
   const events = batch.firstBatch ?? batch.nextBatch ?? [];
   const last = events.at(-1);
-  const time = last && fieldOf(last, FIELD.time);
   const end = batch.postBatchResumeToken;
   return {
-    subjects: events.flatMap((event) => subjectsOf(view, event)),
+    events: events.flatMap((event) => eventsOf(view, event, skewMs)),
     mark: markOf(end) ?? (last && fieldOf(last, FIELD.token)?.bytes.toString('base64')) ?? mark,
-    changedAt: time?.type === BsonType.timestamp ? time.bytes.readUInt32LE(4) * 1000 + skewMs : undefined,
-    caughtUp: events.length < most && reaches(end, operationTime),
+    caughtUp: events.length < most && reaches(end, time),
   };
 }

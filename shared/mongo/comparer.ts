@@ -14,11 +14,11 @@ import { collectionExists } from './catalog.js';
 import { differingFields } from './differing-fields.js';
 import { DocumentFixer } from './fixer.js';
 import { idOf, keyDocumentOf } from './keys.js';
-import { endOf, type Lifetime, readLifetimes } from './lifetimes.js';
+import { endOf, type Lifetime, watchLifetimes } from './lifetimes.js';
 import { findByIds } from './lookup.js';
 import type { RawValue } from './raw-bson.js';
 import type { Bill } from './server.js';
-import type { RawDocument } from './raw-document.js';
+import { type RawDocument, rawDocument } from './raw-document.js';
 import type { Route } from './shape.js';
 import type { View } from './view.js';
 
@@ -88,18 +88,9 @@ async function schema({ target, dataset }: Route): Promise<SchemaComparison> {
   return { comparable: false, differences: [`The target has no collection ${fullName(dataset.to)}.`] };
 }
 
-export async function openComparer(route: Route, views: Record<Side, View>): Promise<Comparer<RawDocument>> {
+export function openComparer(route: Route, views: Record<Side, View>): Comparer<RawDocument> {
   const { source, target } = views;
-  // Records of both sides are reshaped, but each server is asked in its own names.
-  const inSource = (await readLifetimes(source)).flatMap((lifetime) => {
-    const path = source.pathInRecord(lifetime.path);
-    return path === undefined ? [] : { ...lifetime, path };
-  });
-  const inTarget = inSource.flatMap((lifetime) => {
-    const partial = lifetime.partial && source.queryInRecord(lifetime.partial);
-    return lifetime.partial && !partial ? [] : { ...lifetime, partial };
-  });
-  const lifetimes = { source: inSource, target: inTarget };
+  const lifetimes = watchLifetimes(source);
   const filterInTarget = source.filter && source.queryInRecord(source.filter);
   const repeated = async (keys: readonly string[]): Promise<boolean[]> => {
     const found = await findByIds(source, keys.map(keyDocumentOf).map(idOf), {});
@@ -112,7 +103,7 @@ export async function openComparer(route: Route, views: Record<Side, View>): Pro
     compare,
     partnersOf: (documents) => partnersOf(source, documents),
     fingerprint: ({ bytes }) => [createHash('sha256').update(bytes).digest('base64url').slice(0, 22)],
-    expired: (side, documents) => expired(views[side], documents, lifetimes[side]),
+    expired: async (side, documents) => expired(views[side], documents, (await lifetimes()).held[side]),
     async covers(documents) {
       const bill: Bill = {};
       if (source.filter && !filterInTarget) return { answers: documents.map(() => false) };
@@ -122,6 +113,7 @@ export async function openComparer(route: Route, views: Record<Side, View>): Pro
     repeated: source.idsRepeat ? repeated : undefined,
     schema: () => schema(route),
     toJson,
+    fromJson: (json) => rawDocument(Buffer.from((json as { bson: string }).bson, 'base64')),
     async fixer() {
       // An insert would create it again, unsharded and without its indexes.
       if (await collectionExists(route.target, route.dataset.to)) return new DocumentFixer(source, target);

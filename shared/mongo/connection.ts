@@ -2,8 +2,9 @@ import type { Connection, ConnectRequest, DatasetName } from '../database/databa
 import { mapLimited, remembered } from '../util/async.js';
 import { openAccess } from './access.js';
 import { parseAddress } from './address.js';
-import { type CollectionInfo, listCollections, listDatabases } from './catalog.js';
+import { Catalogs, identityOf, listDatabases } from './catalog.js';
 import { entraOptions } from './client.js';
+import { MongoExaminer } from './examiner.js';
 import { inspect } from './inspect.js';
 import { Server } from './server.js';
 import type { RawDocument } from './raw-document.js';
@@ -30,34 +31,38 @@ async function openBoth(request: ConnectRequest): Promise<[Server, Server]> {
 
 export async function connect(request: ConnectRequest): Promise<Connection<RawDocument, Shape>> {
   const [source, target] = await openBoth(request);
-  const catalogs = new Map<string, Promise<Map<string, CollectionInfo>>>();
-  const catalog = (server: Server, database: string): Promise<Map<string, CollectionInfo>> =>
-    remembered(catalogs, `${server.side} ${database}`, async () => {
-      const collections = await listCollections(server, database);
-      return new Map(collections.map((collection) => [collection.name, collection]));
-    });
+  source.followed = request.job.mode === 'online' || request.job.incremental === true;
+  let catalogs = new Catalogs();
   const offers = new Map<string, Promise<Offer | undefined>>();
 
   return {
     sameServer: marksOf(source).some((mark) => marksOf(target).includes(mark)),
     async listDatasets(wanted): Promise<DatasetName[]> {
-      catalogs.clear();
+      catalogs = new Catalogs();
       offers.clear();
       const lists = await mapLimited((await listDatabases(source)).filter(wanted), 4, async (database) =>
-        [...(await catalog(source, database)).keys()].map((name) => ({ database, name })),
+        [...(await catalogs.of(source, database)).keys()].map((name) => ({ database, name })),
       );
       return lists.flat().filter(({ name }) => !name.startsWith('system.'));
     },
     async inspect(selected, job) {
-      const inSource = (await catalog(source, selected.from.database)).get(selected.from.name);
-      const inTarget = (await catalog(target, selected.to.database)).get(selected.to.name);
-      const { database } = selected.to;
+      const { from, to } = selected;
+      const [ours, theirs] = [
+        await catalogs.of(source, from.database),
+        await catalogs.of(target, to.database),
+      ];
+      const [inSource, inTarget] = [ours.get(from.name), theirs.get(to.name)];
+      const { database } = to;
       const databaseOffer = target.cosmos
         ? await remembered(offers, database, () => readOffer(target, database))
         : undefined;
-      return inspect({ source, target, selected, job, inSource, inTarget, databaseOffer });
+      return {
+        ...(await inspect({ source, target, selected, job, inSource, inTarget, databaseOffer })),
+        identities: { source: identityOf(ours, from.name) ?? '', target: identityOf(theirs, to.name) },
+      };
     },
     open: (dataset, job) => openAccess({ source, target, dataset, job }),
+    examiner: (job) => new MongoExaminer({ source, target }, job),
     async close() {
       await Promise.all([source.close(), target.close()]);
     },

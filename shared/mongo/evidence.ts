@@ -1,4 +1,4 @@
-import type { Selected } from '../database/database.js';
+import type { DatasetName, Selected } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
@@ -31,8 +31,6 @@ export interface Subject {
 interface Existing {
   offer: Offer | undefined;
   indexes: IndexSpec[];
-  /** Looked up only where a unique index depends on it. */
-  hasDocuments: boolean;
 }
 
 /** All that is read of one collection; whatever the plan says of it follows from this. */
@@ -43,17 +41,29 @@ export interface Evidence extends Subject {
   /** Absent when the user may not list them. */
   sourceIndexes: IndexSpec[] | undefined;
   existing: Existing | undefined;
+  targetHasDocuments: boolean;
   shardKey: string | undefined;
   mostDocumentBytes: number;
 }
 
-async function readExisting({ target, selected: { to } }: Subject, countMatters: boolean): Promise<Existing> {
-  const [offer, indexes, some] = await Promise.all([
+async function readExisting({ target, selected: { to } }: Subject): Promise<Existing> {
+  const [offer, indexes] = await Promise.all([
     readOffer(target, to.database, to.name),
     readIndexes(target, to),
-    countMatters ? find(target, to, { filter: rawObject({}), projection: { _id: 1 }, limit: 1 }) : [],
   ]);
-  return { offer, indexes, hasDocuments: some.length > 0 };
+  return { offer, indexes };
+}
+
+async function holdsDocuments({ target, selected: { to } }: Subject): Promise<boolean> {
+  return (await find(target, to, { filter: rawObject({}), projection: { _id: 1 }, limit: 1 })).length > 0;
+}
+
+/** Nothing when the user may not list them. */
+export function readSourceIndexes(source: Server, from: DatasetName): Promise<IndexSpec[] | undefined> {
+  return readIndexes(source, from).catch((error: unknown) => {
+    if (!hasCode(error, Code.unauthorized)) throw error;
+    return undefined;
+  });
 }
 
 function shardKeyOf(
@@ -72,21 +82,19 @@ function shardKeyOf(
 export async function gatherEvidence(subject: Subject): Promise<Evidence> {
   const { source, target, selected, inTarget } = subject;
   const reshaping = Reshaping.of(selected.settings);
-  const [size, sourceIndexes] = await Promise.all([
+  const [size, sourceIndexes, existing, targetHasDocuments] = await Promise.all([
     estimateSize(source, selected, target.cosmos || reshaping !== undefined),
-    readIndexes(source, selected.from).catch((error: unknown) => {
-      if (!hasCode(error, Code.unauthorized)) throw error;
-      return undefined;
-    }),
+    readSourceIndexes(source, selected.from),
+    target.cosmos && inTarget ? readExisting(subject) : undefined,
+    inTarget !== undefined && holdsDocuments(subject),
   ]);
-  const hasUnique = sourceIndexes?.some(({ options }) => options.unique) ?? false;
-  const existing = target.cosmos && inTarget ? await readExisting(subject, hasUnique) : undefined;
   return {
     ...subject,
     size,
     sample: size.sample.map(reshaping?.apply ?? rawDocument),
     sourceIndexes,
     existing,
+    targetHasDocuments,
     shardKey: shardKeyOf(subject, existing?.offer),
     mostDocumentBytes: Number(existing?.offer?.maxContentLength ?? MOST_DOCUMENT_BYTES),
   };

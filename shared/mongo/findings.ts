@@ -5,6 +5,7 @@ import { formatBytes, formatCount, plural } from '../util/format.js';
 import type { Evidence } from './evidence.js';
 import { filterOf } from './filter.js';
 import { describeKey, idOf, Keys } from './keys.js';
+import { optionFindings } from './options.js';
 import { BsonType, fieldOf, fieldsOf, pathOf, type RawValue, valueAt } from './raw-bson.js';
 import { Reshaping } from './reshaping.js';
 import type { RawDocument } from './raw-document.js';
@@ -58,36 +59,6 @@ function holds(document: Buffer, test: (value: RawValue, level: number) => boole
     return test(field, level) || (nests && level <= MOST_LEVELS && holds(field.bytes, test, level + 1));
   });
 }
-
-const collectionOptions: Check = ({ inSource, target }) => {
-  const { capped, validator, collation, clusteredIndex } = inSource?.options ?? {};
-  return [
-    ...when(
-      capped,
-      'warning',
-      'capped',
-      'It is capped. The copy is an ordinary collection, which grows without limit.',
-    ),
-    ...when(
-      validator,
-      'warning',
-      'validator',
-      'Its validator is not carried over. Check documents in the application, or add it to a target that has validators.',
-    ),
-    ...when(
-      clusteredIndex,
-      'note',
-      'clustered',
-      'It is clustered. The copy is an ordinary collection, in which nothing expires by _id.',
-    ),
-    ...when(
-      collation && target.cosmos,
-      'warning',
-      'collation',
-      'It has a default collation, and Cosmos DB has none. Queries and sorts will tell capitals and accents apart.',
-    ),
-  ];
-};
 
 const limitedRights: Check = ({ size, sourceIndexes, job }) => [
   ...when(
@@ -267,7 +238,7 @@ const shardKeyValues: Check = (evidence) => {
   return [...findings, ...skew.map((finding) => ({ ...finding, ...(!size.complete && { sampled: true }) }))];
 };
 
-const FOR_ANY_TARGET = [collectionOptions, limitedRights, reshaping, reshapedFilter, ignoredShardKey];
+const FOR_ANY_TARGET = [optionFindings, limitedRights, reshaping, reshapedFilter, ignoredShardKey];
 const FOR_COSMOS = [...FOR_ANY_TARGET, documentLimits, expiry, unsharded, shardKeyValues];
 
 export function findingsOf(evidence: Evidence): Finding[] {

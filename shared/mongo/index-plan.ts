@@ -1,3 +1,5 @@
+import { createHash } from 'node:crypto';
+import type { Selected } from '../database/database.js';
 import type { Index } from '../database/tuning.js';
 import type { Finding } from '../plan/finding.js';
 import type { Evidence } from './evidence.js';
@@ -31,7 +33,7 @@ function named(spec: IndexSpec): string {
 function leftOut(spec: IndexSpec, why: string, code = 'unsupported-index'): Fate {
   return {
     built: [],
-    findings: [{ code, severity: 'warning', message: `${named(spec)} is left out: ${why}` }],
+    findings: [{ code, severity: 'warning', check: 'schema', message: `${named(spec)} is left out: ${why}` }],
   };
 }
 
@@ -71,7 +73,12 @@ function translateOrdinary(spec: IndexSpec, evidence: Evidence): Fate {
   const findings: Finding[] = [];
   if (changes.length > 0) {
     const message = `${named(spec)} is built ${changes.join(', and ')}.`;
-    findings.push({ code: 'translated-index', severity: collation ? 'warning' : 'note', message });
+    findings.push({
+      code: 'translated-index',
+      severity: collation ? 'warning' : 'note',
+      check: 'schema',
+      message,
+    });
   }
   const key = spec.key.map(([path, kind]): IndexSpec['key'][number] => [path, kind === 'hashed' ? 1 : kind]);
   // Without its filter, the TTL would delete documents that the source keeps.
@@ -83,23 +90,23 @@ function translateOrdinary(spec: IndexSpec, evidence: Evidence): Fate {
 function expiryFinding(spec: IndexSpec, possible: boolean): Finding {
   if (possible && pathsOf(spec)[0] === '_ts') {
     const message = `${named(spec)} counts from a document's last write, so the copy starts its clock anew. Documents will live longer than in the source.`;
-    return { code: 'ttl-clock-restarts', severity: 'warning', message };
+    return { code: 'ttl-clock-restarts', severity: 'warning', check: 'schema', message };
   }
   const message = possible
     ? `${named(spec)} is a TTL index on an ordinary field, which takes the account capability EnableTtlOnCustomPath. ` +
       'It is tried after the verification; if it is refused, it is built without the TTL, and nothing expires.'
     : `${named(spec)} is built without its TTL, which Cosmos DB cannot combine with its other options. Nothing expires; have the application delete old documents.`;
-  return { code: 'ttl-index', severity: 'warning', message };
+  return { code: 'ttl-index', severity: 'warning', check: possible ? undefined : 'schema', message };
 }
 
 function translateUnique(spec: IndexSpec, evidence: Evidence, position: number): Fate {
-  const { shardKey, existing } = evidence;
+  const { shardKey, existing, targetHasDocuments } = evidence;
   const { sparse, collation, expireAfterSeconds } = spec.options;
   const paths = pathsOf(spec);
   const plain = translateOrdinary(without(spec, 'unique', 'hidden', 'expireAfterSeconds'), evidence).built;
   const lost = (code: string, why: string): Fate => {
     const message = `${named(spec)} cannot stay unique: ${why} If this is accepted, nothing in the target stops duplicates.`;
-    return { built: plain, findings: [{ code, severity: 'blocker', message }] };
+    return { built: plain, findings: [{ code, severity: 'blocker', check: 'schema', message }] };
   };
   if (shardKey !== undefined && !paths.includes(shardKey)) {
     return lost(
@@ -127,7 +134,7 @@ function translateUnique(spec: IndexSpec, evidence: Evidence, position: number):
     options: { unique: raw(true), ...(filter && { partialFilterExpression: filter }) },
   };
   const { signature } = toIndex(unique);
-  if (existing?.hasDocuments && !existing.indexes.some((theirs) => toIndex(theirs).signature === signature)) {
+  if (targetHasDocuments && !existing?.indexes.some((theirs) => toIndex(theirs).signature === signature)) {
     return lost(
       'unique-index-too-late',
       'the target has documents, and Cosmos DB builds unique indexes only on an empty collection. Copy into a new one.',
@@ -204,4 +211,24 @@ export function planIndexes(evidence: Evidence): { indexes: Index[]; findings: F
   const simple = evidence.inSource?.options?.collation ? { collation: raw({ locale: 'simple' }) } : undefined;
   const indexes = wanted.built.map((spec) => toIndex({ ...spec, options: { ...simple, ...spec.options } }));
   return { indexes, findings: wanted.findings };
+}
+
+/** Of the findings about indexes, those that say what the target will never have. */
+export function shortfallsOf(findings: Finding[]): Finding[] {
+  return findings.filter(({ check }) => check === 'schema');
+}
+
+/** Changes whenever an index of the source does. */
+export function basisOf(specs: IndexSpec[] | undefined): string {
+  const definitions = specs?.map((spec) => toIndex(spec).definition).sort();
+  return createHash('sha256')
+    .update(JSON.stringify(definitions ?? null))
+    .digest('base64url')
+    .slice(0, 22);
+}
+
+/** The source's indexes as they would be on the target's fields, whether or not the job wants them. */
+export function allIndexes(specs: IndexSpec[], { settings }: Selected): Index[] {
+  const reshaping = Reshaping.of(settings);
+  return specs.map((spec) => toIndex(reshaping ? reshapeIndex(spec, reshaping).spec : spec));
 }

@@ -19,6 +19,14 @@ export interface IndexSpec {
 const NOT_OPTIONS = new Set(['key', 'name', 'v', 'ns', 'background', 'dropDups', 'safe', 'requiresReIndex']);
 const FLAGS = ['unique', 'sparse', 'hidden'];
 const OPTIONS_WITH_PATHS = ['partialFilterExpression', 'weights', 'wildcardProjection'];
+const USUAL_COLLATION = {
+  caseLevel: false,
+  caseFirst: 'off',
+  numericOrdering: false,
+  alternate: 'non-ignorable',
+  normalization: false,
+  backwards: false,
+};
 
 export function decoded(value: RawValue): unknown {
   return BSON.deserialize(rawObject({ value }).bytes, { bsonRegExp: true }).value;
@@ -64,21 +72,29 @@ export function without(spec: IndexSpec, ...names: string[]): IndexSpec {
   return { ...spec, options: Object.fromEntries(kept) };
 }
 
+/** Beyond its locale and strength, only the rules that are not the usual ones. */
+function collationTextOf({ options }: IndexSpec): string[] {
+  const rules = (options.collation ? decoded(options.collation) : {}) as Record<
+    string,
+    string | number | boolean | undefined
+  >;
+  const { locale = 'simple', strength = 3 } = rules;
+  const unusual = Object.entries(USUAL_COLLATION).flatMap(([rule, usual]) =>
+    (rules[rule] ?? usual) === usual ? [] : `${rule}=${rules[rule]}`,
+  );
+  return locale === 'simple' ? [] : [`collation ${locale}/${strength}`, ...unusual];
+}
+
 function signatureOf(spec: IndexSpec): string {
   const { options } = spec;
-  const { locale = 'simple', strength = 3 } = (options.collation ? decoded(options.collation) : {}) as {
-    locale?: string;
-    strength?: number;
-  };
   const valued = [...OPTIONS_WITH_PATHS, 'expireAfterSeconds'].flatMap((name) =>
     options[name] ? `${name} ${BSON.EJSON.stringify(decoded(options[name]))}` : [],
   );
-  const collation = locale === 'simple' ? [] : [`collation ${locale}/${strength}`];
   return [
     keyTextOf(spec),
     ...['unique', 'sparse'].filter((flag) => options[flag]),
     ...valued,
-    ...collation,
+    ...collationTextOf(spec),
   ].join(' ');
 }
 
@@ -90,6 +106,7 @@ export function toIndex(spec: IndexSpec): Index {
     signature: signatureOf(spec),
     definition: rawObject({ key: asObject(key), name: raw(name), ...options }).bytes.toString('base64'),
     when: options.unique ? 'creation' : options.expireAfterSeconds ? 'after-verification' : 'after-copy',
+    ...(options.expireAfterSeconds && { expires: pathsOf(spec)[0] === '_ts' ? 'by-last-write' : 'by-field' }),
   };
 }
 

@@ -9,7 +9,7 @@ import { sum } from '../util/numbers.js';
 import { type Evidence, gatherEvidence, type Subject } from './evidence.js';
 import { checkFilter } from './filter.js';
 import { findingsOf, MOST_UNSHARDED_RU } from './findings.js';
-import { planIndexes, wantedIndexes } from './index-plan.js';
+import { basisOf, planIndexes, shortfallsOf, wantedIndexes } from './index-plan.js';
 import { type IndexSpec, isWildcard, toIndex } from './index-spec.js';
 import type { Shape } from './shape.js';
 import { rankShardKeys } from './shard-keys.js';
@@ -104,6 +104,7 @@ export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
   const own = [...findingsOf(evidence), ...aboutIndexes].map((finding) => ({ ...finding, dataset }));
   const inspection = {
     ...common,
+    targetHasRecords: evidence.targetHasDocuments,
     records: size.records,
     bytes: size.bytes,
     findings: [...own, ...versionFindings(subject)],
@@ -112,6 +113,8 @@ export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
       shardKey,
       collation: inSource?.options?.collation as Shape['collation'],
       documents: size.documents,
+      capped: inSource?.options?.capped as Shape['capped'],
+      indexPlan: { basis: basisOf(evidence.sourceIndexes), shortfalls: shortfallsOf(aboutIndexes) },
     },
   };
   if (!target.cosmos) return inspection;

@@ -1,10 +1,23 @@
 import { BSON } from 'mongodb';
+import type { Side } from '../database/database.js';
 import { Code, hasCode } from './faults.js';
 import { cursorCommand } from './query.js';
-import { BsonType, fieldOf, fieldsOf, pathOf, type RawValue } from './raw-bson.js';
+import {
+  allOf,
+  BsonType,
+  fieldOf,
+  fieldsOf,
+  pathOf,
+  raw,
+  rawArray,
+  rawObject,
+  type RawValue,
+} from './raw-bson.js';
 import type { View } from './view.js';
 
 const PARTIAL = Buffer.from('partialFilterExpression');
+/** A TTL can be raised at any time, and what then lives on must not be taken for expired. */
+const FRESH_MS = 1000;
 
 /** What one TTL index deletes. */
 export interface Lifetime {
@@ -15,7 +28,7 @@ export interface Lifetime {
 }
 
 /** A user who may not list indexes learns of none, and what expires is then reported as a difference. */
-export async function readLifetimes({ server, collection }: View): Promise<Lifetime[]> {
+async function readLifetimes({ server, collection }: View): Promise<Lifetime[]> {
   const indexes = await cursorCommand(server, collection, { listIndexes: collection.name }).catch(
     (error: unknown) => {
       if (hasCode(error, Code.namespaceNotFound, Code.unauthorized)) return [];
@@ -32,6 +45,51 @@ export async function readLifetimes({ server, collection }: View): Promise<Lifet
     if (path === undefined || more.length > 0 || !(seconds >= 0)) return [];
     return [{ path, seconds, partial: fieldOf(bytes, PARTIAL) }];
   });
+}
+
+/** The source's TTL indexes, in the names that each use needs. */
+export interface Lifetimes {
+  /** For queries to each server. */
+  queried: Record<Side, Lifetime[]>;
+  /** For records of each side. Those of the source are reshaped too, but its server is asked in its own names. */
+  held: Record<Side, Lifetime[]>;
+  /** Reshaping has left all that they depend on. */
+  comparable: boolean;
+}
+
+export async function lifetimesOf(source: View): Promise<Lifetimes> {
+  const own = await readLifetimes(source);
+  const inSource = own.flatMap((lifetime) => {
+    const path = source.pathInRecord(lifetime.path);
+    return path === undefined ? [] : { ...lifetime, path };
+  });
+  const target = inSource.flatMap((lifetime) => {
+    const partial = lifetime.partial && source.queryInRecord(lifetime.partial);
+    return lifetime.partial && !partial ? [] : { ...lifetime, partial };
+  });
+  return {
+    queried: { source: own, target },
+    held: { source: inSource, target },
+    comparable: target.length === own.length,
+  };
+}
+
+/** Gives the lifetimes as they were a moment ago at most. */
+export function watchLifetimes(source: View): () => Promise<Lifetimes> {
+  let last: { at: number; lifetimes: Lifetimes } | undefined;
+  return async () => {
+    const at = Date.now();
+    if (!last || at - last.at > FRESH_MS) last = { at, lifetimes: await lifetimesOf(source) };
+    return last.lifetimes;
+  };
+}
+
+/** Matches the documents that none of these has deleted by that time. */
+export function livingAt(lifetimes: Lifetime[], at: number): RawValue | undefined {
+  const over = lifetimes.map(({ path, seconds, partial }) =>
+    allOf(raw({ [path]: { $lte: new Date(at - seconds * 1000) } }), partial),
+  );
+  return over.length > 0 ? rawObject({ $nor: rawArray(over) }) : undefined;
 }
 
 /** Of several dates in an array, the earliest counts. */

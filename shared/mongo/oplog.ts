@@ -1,15 +1,14 @@
 import { BSON, type Timestamp } from 'mongodb';
 import { isRefused } from './faults.js';
-import { find } from './query.js';
-import { raw } from './raw-bson.js';
+import { cursorCommand } from './query.js';
 import type { Server } from './server.js';
 
 const OPLOG = { database: 'local', name: 'oplog.rs' };
 const windows = new WeakMap<Server, Promise<number | undefined>>();
 
 async function secondsAt(server: Server, end: 1 | -1): Promise<number> {
-  const query = { filter: raw({}), sort: { $natural: end }, projection: { ts: 1 }, limit: 1 };
-  const [entry] = await find(server, OPLOG, query);
+  const query = { find: OPLOG.name, sort: { $natural: end }, projection: { ts: 1 }, limit: 1 };
+  const [entry] = await cursorCommand(server, OPLOG, query);
   return entry ? (BSON.deserialize(entry.bytes).ts as Timestamp).t : NaN;
 }
 

@@ -1,6 +1,7 @@
 import { type Document, Long } from 'mongodb';
 import type { DatasetName } from '../database/database.js';
 import { UNDECODED, Verbatim } from './driver-hooks.js';
+import { readCurrent, type ReadFrom } from './freshness.js';
 import { BsonType, MalformedBson, numberOf, type RawValue, valueAt } from './raw-bson.js';
 import { type RawDocument, unpackDocuments } from './raw-document.js';
 import type { Bill, Server } from './server.js';
@@ -28,8 +29,8 @@ export interface QueryOptions {
   bill?: Bill;
   /** Stop at the first batch that holds anything. The caller goes on from its last key, so no cursor stays open. */
   firstBatch?: boolean;
-  /** Ask the primary for what a majority has. */
-  latest?: boolean;
+  /** Default: the primary. */
+  from?: ReadFrom;
 }
 
 /** Runs a command that opens a cursor, and returns its documents undecoded. */
@@ -37,16 +38,16 @@ export function cursorCommand(
   server: Server,
   { database, name }: DatasetName,
   command: Document,
-  { bill, firstBatch = false, latest }: QueryOptions = {},
+  { bill, firstBatch = false, from }: QueryOptions = {},
 ): Promise<RawDocument[]> {
-  const options = { ...UNDECODED, ...(latest && { readPreference: 'primary' as const }) };
+  const options = { ...UNDECODED, readPreference: from };
   return server.exchange(database, bill, async (send) => {
     const first = batchOf(await send<Buffer>(command, options), FIRST_BATCH);
     const { documents } = first;
     for (let { id } = first; id;) {
       if (firstBatch && documents.length > 0) {
         // The server would drop it in time anyway.
-        await send({ killCursors: name, cursors: [id] }).catch(() => undefined);
+        await send({ killCursors: name, cursors: [id] }, { readPreference: from }).catch(() => undefined);
         break;
       }
       const next = batchOf(await send<Buffer>({ getMore: id, collection: name }, options), NEXT_BATCH);
@@ -57,7 +58,9 @@ export function cursorCommand(
   });
 }
 
-export interface Find extends QueryOptions {
+export interface Find extends Omit<QueryOptions, 'from'> {
+  /** Ask the primary for what a majority has. */
+  latest?: boolean;
   filter: RawValue;
   sort?: Document;
   projection?: Document;
@@ -74,22 +77,23 @@ export function find(server: Server, collection: DatasetName, request: Find): Pr
     ...(limit && { limit }),
     // One more than the limit, so that the server closes the cursor with the first reply.
     batchSize: (limit ?? 100_000) + 1,
-    // A secondary behind a mongos would otherwise return the leftovers of moved chunks as well.
-    ...(server.router && { readConcern: { level: 'local' } }),
-    ...(request.latest && !server.cosmos && { readConcern: { level: 'majority' } }),
   };
-  return cursorCommand(server, collection, command, request);
+  return readCurrent(server, collection, request.latest ?? false, (fields, from) =>
+    cursorCommand(server, collection, { ...command, ...fields }, { ...request, from }),
+  );
 }
 
+/** For samples, which need not be current. */
 export function aggregate(
   server: Server,
   collection: DatasetName,
   pipeline: RawValue,
+  from = server.side === 'source' ? server.preferredMember : undefined,
 ): Promise<RawDocument[]> {
   const command = {
     aggregate: collection.name,
     pipeline: new Verbatim(pipeline),
     cursor: { batchSize: 100_000 },
   };
-  return cursorCommand(server, collection, command);
+  return cursorCommand(server, collection, command, { from });
 }

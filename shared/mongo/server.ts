@@ -6,6 +6,7 @@ import type {
   MongoClientOptions,
   ObjectId,
   RunCommandOptions,
+  Timestamp,
 } from 'mongodb';
 import type { Side } from '../database/database.js';
 import { Fault } from '../database/fault.js';
@@ -29,6 +30,14 @@ export interface Hello {
   setName?: string;
   hosts?: string[];
   msg?: string;
+  me?: string;
+  ismaster?: boolean;
+  secondary?: boolean;
+  localTime?: Date;
+  lastWrite?: { lastWriteDate: Date };
+  /** The member's latest write, and the latest that it has heard of. */
+  operationTime?: Timestamp;
+  $clusterTime?: { clusterTime: Timestamp };
   topologyVersion?: { processId: ObjectId };
 }
 
@@ -61,6 +70,8 @@ export class Server {
   hello: Hello = { maxWireVersion: 0 };
   /** It is Cosmos DB with request units, as told by its answers and never by its host name. */
   cosmos = false;
+  /** The job follows its changes. */
+  followed = false;
   readonly #lone = {
     all: [] as MongoClient[],
     idle: [] as MongoClient[],
@@ -77,8 +88,7 @@ export class Server {
   static async open(side: Side, address: MongoAddress, options: MongoClientOptions = {}): Promise<Server> {
     const server = new Server(side, address, options, await openClient(address, side, options));
     try {
-      // Not `hello`: some Cosmos DB versions lack it.
-      server.hello = await server.command<Hello>('admin', { isMaster: 1 });
+      server.hello = await server.#greet();
       server.cosmos = await server.#probe();
       return server;
     } catch (error) {
@@ -92,6 +102,17 @@ export class Server {
     return this.hello.msg === 'isdbgrid';
   }
 
+  /** One member is talked to, whatever its role. */
+  get direct(): boolean {
+    return this.client.options.directConnection;
+  }
+
+  /** Where the connection string would have documents read, if not on the primary. */
+  get preferredMember(): RunCommandOptions['readPreference'] {
+    const { readPreference } = this.client;
+    return this.direct || readPreference.mode === 'primary' ? undefined : readPreference;
+  }
+
   /** A checkpoint must not outlive the write that it counts, so a replica set is asked for a majority. */
   get writeConcern(): Document {
     const { w, journal, wtimeoutMS } = this.client.writeConcern ?? {};
@@ -101,6 +122,7 @@ export class Server {
     };
   }
 
+  /** Goes to the primary, unless the options say otherwise. */
   command<Reply>(database: string, command: Document, options?: RunCommandOptions): Promise<Reply> {
     return this.#send<Reply>(this.client, database, command, options);
   }
@@ -133,10 +155,8 @@ export class Server {
     command: Document,
     options?: RunCommandOptions,
   ): Promise<Reply> {
-    // The target is read only to judge what was just written, which a secondary may not have yet.
-    const readPreference = this.side === 'source' ? client.readPreference : undefined;
     try {
-      return (await databaseOf(client, database).command(command, { readPreference, ...options })) as Reply;
+      return (await databaseOf(client, database).command(command, options)) as Reply;
     } catch (error) {
       throw faultOf(error, this.side, this.address.hosts);
     }
@@ -174,6 +194,25 @@ export class Server {
       charge: Number(RequestCharge) >= 0 ? Number(RequestCharge) : undefined,
       delayed: RetriedDueToRateLimiting,
     };
+  }
+
+  /** Not `hello`: some Cosmos DB versions lack it. */
+  async #greet(): Promise<Hello> {
+    const command = { isMaster: 1 };
+    const hello = await this.command<Hello>('admin', command, { readPreference: 'primaryPreferred' });
+    if (!hello.secondary || this.direct) return hello;
+    return this.command<Hello>('admin', command).catch((error: unknown) => {
+      if (!(error instanceof Fault) || !error.passing) throw error;
+      const alone =
+        this.side === 'source'
+          ? ' To read that member alone, and prove less, use directConnection=true.'
+          : '';
+      throw new Fault(
+        'unavailable',
+        this.side,
+        `${this.side}: the primary of ${hello.setName} cannot be reached, and the secondary ${hello.me} cannot tell whether it has every write.${alone}`,
+      );
+    });
   }
 
   async #probe(): Promise<boolean> {

@@ -1,5 +1,6 @@
 import type { Dataset } from '../database/database.js';
 import type { Job } from '../job/schema.js';
+import type { Finding } from '../plan/finding.js';
 import type { Server } from './server.js';
 
 /** What the plan remembers of a collection. */
@@ -10,6 +11,9 @@ export interface Shape {
   collation?: Record<string, unknown>;
   /** All documents in the source, whatever the filter. */
   documents: number;
+  capped?: boolean;
+  /** What the plan's indexes were worked out from, and what the target cannot have of them. */
+  indexPlan?: { basis: string; shortfalls: Finding[] };
 }
 
 /** One collection of a run, and the two servers. */

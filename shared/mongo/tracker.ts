@@ -1,18 +1,22 @@
-import type { Binary } from 'mongodb';
 import type { Side } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Discontinuity, type Feed, type Outlook, type Tracker } from '../database/tracking.js';
 import type { Finding } from '../plan/finding.js';
-import { type CollectionInfo, listCollections } from './catalog.js';
-import { type Mark, markNow, readChanges } from './change-stream.js';
+import { identityOf, listCollections } from './catalog.js';
+import { type Mark, markNow, momentNow, readChanges } from './change-stream.js';
 import { brief, Code, isRefused, type ServerFault } from './faults.js';
 import { idOf, keyDocumentOf } from './keys.js';
+import { watchLifetimes } from './lifetimes.js';
 import { findByIds } from './lookup.js';
 import { oplogWindow } from './oplog.js';
 import { packValue, unpackValue } from './raw-bson.js';
 import type { Bill } from './server.js';
 import type { RawDocument } from './raw-document.js';
+import type { Shape } from './shape.js';
 import type { View } from './view.js';
+
+/** Before MongoDB 6.0, what a capped collection drops by itself may give no event. */
+const CAPPED_DELETES_WIRE_VERSION = 17;
 
 interface Position {
   mark: Mark;
@@ -21,13 +25,8 @@ interface Position {
 }
 
 async function uuidOf({ server, collection: { database, name } }: View): Promise<string | undefined> {
-  const all: (CollectionInfo & { info?: { uuid?: Binary } })[] = await listCollections(
-    server,
-    database,
-    name,
-  );
-  const found = all.find((each) => each.name === name);
-  return found && (found.info?.uuid?.toString('hex') ?? '');
+  const found = await listCollections(server, database, name);
+  return identityOf(new Map(found.map((each) => [each.name, each])), name);
 }
 
 function refusalOf({ server, collection }: View, error: ServerFault): Finding {
@@ -61,13 +60,22 @@ async function outlookOf(source: View): Promise<Outlook> {
 }
 
 /** A change stream serves only to name documents. What they hold is read afresh, so the order of changes is no matter. */
-export function openTracker({ source, target }: Record<Side, View>): Tracker<RawDocument> {
+export function openTracker({ source, target }: Record<Side, View>, { capped }: Shape): Tracker<RawDocument> {
   const views = { source: { ...source, latest: true }, target };
+  const lifetimes = watchLifetimes(source);
+  const { cosmos, hello } = source.server;
   const feed: Feed<RawDocument> = {
-    async read(position, most) {
+    now: () => momentNow(source),
+    async read(position, most, goal) {
       const before = JSON.parse(position) as Position;
-      const { mark, ...changes } = await readChanges(source, before.mark, most);
-      return { ...changes, position: JSON.stringify({ ...before, mark } satisfies Position) };
+      const { mark, events, caughtUp } = await readChanges(source, before.mark, most, goal);
+      const expires = events.some(({ deleted }) => deleted) && (await lifetimes()).queried.source.length > 0;
+      const changes = events.map(({ subject, at, deleted }) => ({
+        subject,
+        at,
+        mayBeExpiry: deleted && expires,
+      }));
+      return { changes, caughtUp, position: JSON.stringify({ ...before, mark } satisfies Position) };
     },
     subjectOf: (key) => packValue(idOf(keyDocumentOf(key))),
     async find(side, subjects) {
@@ -76,7 +84,8 @@ export function openTracker({ source, target }: Record<Side, View>): Tracker<Raw
     },
   };
   return {
-    seesDeletes: !source.server.cosmos,
+    seesDeletes: !cosmos && !(capped && hello.maxWireVersion < CAPPED_DELETES_WIRE_VERSION),
+    unseenWrites: cosmos ? 'The source reports no deletes, so one that is made now goes unseen.' : undefined,
     feed,
     outlook: () => outlookOf(source),
     async position() {

@@ -1,6 +1,6 @@
 import { Fault } from '../database/fault.js';
-import { Refusal } from '../errors.js';
 import { DONE, type Outcome } from '../migration/outcome.js';
+import { failRun } from '../migration/setback.js';
 import type { Step } from '../migration/step.js';
 import { allowingOwnRecords } from '../sync/earlier.js';
 import { assess, refuseBlockers } from './assess.js';
@@ -33,8 +33,9 @@ export const assessStep: Step = {
     } catch (error) {
       // A server that has never answered is a mistake in the job, and someone at a terminal wants to hear at once.
       // Anything else may be an outage, which is waited out.
-      const waitOut = planned && !migration.run.attended;
-      throw error instanceof Fault && !waitOut ? new Refusal(error.message) : error;
+      if (!(error instanceof Fault) || (planned && !migration.run.attended)) throw error;
+      // A copy that has begun is no longer "before any write".
+      return failRun(session, error.message, !planned || migration.run.operation !== 'migrate');
     }
   },
 };

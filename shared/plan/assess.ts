@@ -5,6 +5,7 @@ import { retrying } from '../database/retry.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import { select, wantsDatabase } from '../job/selection.js';
+import { foresee } from '../proof/foresee.js';
 import { syncFindings } from '../sync/findings.js';
 import { mapLimited } from '../util/async.js';
 import { planBoost } from './boost.js';
@@ -55,6 +56,7 @@ export async function assess(job: Job, { connection, endpoints }: Connected): Pr
   }
   const { datasets, findings: aboutBoost } = planBoost(copied, job);
   const aboutSync = await syncFindings(connection, datasets, job);
+  findings.push(...(await foresee(connection, datasets, job)));
   return {
     endpoints,
     datasets,

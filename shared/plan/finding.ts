@@ -1,3 +1,5 @@
+import type { CheckName } from '../proof/check.js';
+
 /** Something about a job that its owner should know before the copy. */
 export interface Finding {
   /** Stable, in kebab case; `accept` in a job names it. */
@@ -12,4 +14,8 @@ export interface Finding {
   sampled?: boolean;
   /** A blocker that the job waives. */
   accepted?: boolean;
+  /** The check of the proof that it bears on. */
+  check?: CheckName;
+  /** It says what a server cannot tell, so it never fails that check. */
+  unavoidable?: boolean;
 }

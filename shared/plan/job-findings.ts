@@ -49,11 +49,27 @@ const WRITES_MUST_STOP: Finding = {
     'Stop the writes to the source before the run: a change to a record that has been copied is not carried over.',
 };
 
-/** What only a look at all datasets together shows. */
+function emptyFilter({ from, settings: { filter }, records }: Dataset): Finding[] {
+  if (!filter || records > 0) return [];
+  const message = `The filter ${JSON.stringify(filter)} matches none of the records that were looked at, so nothing may be copied. Check its names and the types of its values.`;
+  return [
+    { code: 'filter-matches-nothing', severity: 'warning', dataset: fullName(from), message, sampled: true },
+  ];
+}
+
+function filledTarget({ from, to, targetHasRecords }: Dataset): Finding[] {
+  if (!targetHasRecords) return [];
+  const message = `The target ${fullName(to)} holds records already. Those that the source lacks stay there, and the verification lists them as extra.`;
+  return [{ code: 'target-has-records', severity: 'warning', dataset: fullName(from), message }];
+}
+
+/** What holds for either kind of database. */
 export function jobFindings(datasets: Dataset[], job: Job): Finding[] {
   return [
     ...ownersOf(datasets).flatMap(sharing),
     ...accountLimit(datasets),
+    ...datasets.flatMap(emptyFilter),
+    ...datasets.flatMap(filledTarget),
     ...(followsChanges(job) ? [] : [WRITES_MUST_STOP]),
   ];
 }

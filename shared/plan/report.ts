@@ -19,6 +19,7 @@ import type { Plan } from './plan.js';
 export interface PlannedDataset {
   from: string;
   to: string;
+  filter?: object;
   records: number;
   bytes: number;
   ru: number;
@@ -67,6 +68,7 @@ function plannedDataset(dataset: Dataset, job: Job): PlannedDataset {
   return {
     from: fullName(from),
     to: fullName(to),
+    filter: dataset.settings.filter,
     records,
     bytes,
     ru: Math.round(copyRuOf(dataset) + verifyRuOf(dataset, job)),

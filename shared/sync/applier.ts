@@ -1,7 +1,7 @@
 import { CostModel, READ_RU_PER_KB } from '../budget/cost-model.js';
-import { Sender } from '../copy/sender.js';
+import type { Sender } from '../copy/sender.js';
 import type { Fix } from '../database/comparing.js';
-import { PRESENT, type RawRecord, type Writer } from '../database/database.js';
+import type { RawRecord } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
 import type { Feed, Tracker } from '../database/tracking.js';
@@ -10,6 +10,7 @@ import type { RangeWork } from '../ranges/range-work.js';
 import { redact } from '../secrets/redact.js';
 import { mapLimited } from '../util/async.js';
 import { bytesEachOf, Counterpart } from '../verify/counterpart.js';
+import { openFixSender } from '../verify/fix.js';
 import type { Parked } from './backlog.js';
 import { claim, foreignAmong } from './foreign.js';
 import { positionOf, type SyncState } from './state.js';
@@ -26,8 +27,6 @@ const TWIN = {
 
 interface KeyedFix extends Fix<RawRecord> {
   key: string;
-  /** The target has answered it, and it may be out of date by now. */
-  answered?: boolean;
 }
 
 export interface Following {
@@ -36,6 +35,13 @@ export interface Following {
   feed: Feed;
   /** A write got no clear answer, and may still land. */
   onDoubt: () => void;
+}
+
+export interface Applied {
+  /** What the target would not take. */
+  refused: Parked[];
+  /** The subjects whose record has left the source before its time. */
+  living: Set<string>;
 }
 
 /** Makes the target's records of some subjects what the source's are now. Safe to repeat, at any time. */
@@ -63,8 +69,8 @@ export class Applier {
     return new Applier(work, following, await Counterpart.open(work, dataset), siblings, cost);
   }
 
-  /** Gives what the target would not take. With `afresh`, a record is deleted and inserted rather than replaced. */
-  async apply(subjects: readonly string[], afresh = false): Promise<Parked[]> {
+  /** With `afresh`, a record is deleted and inserted rather than replaced. */
+  async apply(subjects: readonly string[], afresh = false): Promise<Applied> {
     const { feed, tracker, sync } = this.following;
     const { work } = this;
     const found = await mapLimited([...this.own.slices(subjects, 'target')], READS_AT_ONCE, async (some) => {
@@ -79,6 +85,7 @@ export class Applier {
       found.flatMap((each) => each.fixes),
       refused,
     );
+    const living = await this.#living(found.flatMap((each) => each.fixes));
     const writes = fixes.filter(({ source }) => source);
     const deletes = fixes.filter(({ source, target }) => !source || (afresh && target));
     if (deletes.length > 0) {
@@ -96,7 +103,23 @@ export class Applier {
       'written',
       refused,
     );
-    return refused;
+    return { refused, living };
+  }
+
+  async #living(fixes: KeyedFix[]): Promise<Set<string>> {
+    const { own } = this;
+    const gone = fixes.flatMap(({ key, source, target }) => (!source && target ? { key, target } : []));
+    const expired = new Set(
+      await own.those(gone, (some) =>
+        own.comparer.expired(
+          'target',
+          some.map(({ target }) => target),
+        ),
+      ),
+    );
+    return new Set(
+      gone.filter((each) => !expired.has(each)).map(({ key }) => this.following.feed.subjectOf(key)),
+    );
   }
 
   #pair(wanted: RawRecord[], held: RawRecord[]): { fixes: KeyedFix[]; twins: Parked[] } {
@@ -108,8 +131,11 @@ export class Applier {
       const key = access.keyOf(target);
       fixes.set(key, { key, source: undefined, target, seenAt, size: 1 });
     }
-    const isRight = ({ source, target }: KeyedFix): boolean =>
-      source !== undefined && target !== undefined && comparer.compare(source, target).fields.length === 0;
+    // The order of fields counts: a query that matches a whole sub-document depends on it.
+    const isRight = ({ source, target }: KeyedFix): boolean => {
+      const comparison = source && target && comparer.compare(source, target);
+      return comparison?.fields.length === 0 && !comparison.reordered;
+    };
     for (const source of wanted) {
       const key = access.keyOf(source);
       const before = fixes.get(key);
@@ -146,35 +172,10 @@ export class Applier {
 
   async #send(fixes: KeyedFix[], counted: string, refused: Parked[]): Promise<void> {
     if (fixes.length === 0) return;
-    const { written, rejected } = await (await (this.#sender ??= this.#open())).send(fixes);
+    const sender = await (this.#sender ??= openFixSender(this.work, this.own, this.following.onDoubt));
+    const { written, rejected } = await sender.send(fixes);
     await this.work.commit({ counts: { [counted]: written } });
     for (const { record, verdict } of rejected)
       refused.push({ key: record.key, code: verdict.code, reason: redact(verdict.reason) });
-  }
-
-  async #open(): Promise<Sender<KeyedFix>> {
-    const { range, migration, signal, access } = this.work;
-    const context = { attempt: range.attempts, sequence: migration.sequence };
-    const fixer = await retrying(() => this.own.comparer.fixer(context), signal);
-    const { onDoubt } = this.following;
-    const writer: Writer<KeyedFix> = {
-      maxBatch: fixer.maxBatch,
-      async write(fixes) {
-        // The sender repeats an old write to learn whether the target is up. That would undo a newer one.
-        if (fixes[0]?.answered) {
-          const { charge } = await access.lookup('target', [fixes[0].key]);
-          return { verdicts: [PRESENT], charge };
-        }
-        signal.throwIfAborted();
-        const result = await fixer.write(fixes);
-        for (const [index, fix] of fixes.entries()) {
-          const kind = result.verdicts[index]?.kind;
-          fix.answered = kind === 'written' || kind === 'present';
-          if (kind === 'unknown') onDoubt();
-        }
-        return result;
-      },
-    };
-    return Sender.open(this.work, writer);
   }
 }

@@ -9,8 +9,9 @@ import { splitDatasets } from '../ranges/split.js';
 import { runStages } from '../verify/stage.js';
 import { PARKED } from './backlog.js';
 import { earlierOf } from './earlier.js';
-import { FOREIGN, NOTE_FOREIGN } from './foreign.js';
+import { FOREIGN, FOREIGN_PASS, NOTE_FOREIGN } from './foreign.js';
 import {
+  blindDatasets,
   followsChanges,
   loadSync,
   positionOf,
@@ -35,12 +36,12 @@ export const positionStep: Step = {
     const stored = await store.get<SyncState>(partition, SYNC_KEY);
     if (stored?.value.run === ref.token) return DONE;
     const plan = await session.plan();
-    const { feed, seesDeletes } = await trackerOf(session, await session.dataset(0));
+    const { feed } = await trackerOf(session, await session.dataset(0));
     const sync: SyncState = {
       run: ref.token,
       online: (await session.job()).mode === 'online',
       by: feed ? 'feed' : 'sweep',
-      seesDeletes,
+      seesDeletes: (await blindDatasets(session)).length === 0,
       ...(await takePositions(session)),
       passes: 0,
       counts: {},
@@ -72,7 +73,6 @@ async function inherit({ store, partition }: Session, id: string, prefix: string
 export const groundStep: Step = {
   name: 'ground',
   phase: 'prepare',
-  early: true,
   async applies({ session }) {
     return followsChanges(await session.job()) && (await loadSync(session))?.guarded === undefined;
   },
@@ -86,7 +86,7 @@ export const groundStep: Step = {
     );
     if (filled.length > 0) {
       const ranges = (): Promise<NewRange[]> => splitDatasets(session, filled, 'target', limits);
-      const passes = await runStages(session, [{ name: 'foreign', activity: NOTE_FOREIGN, ranges }]);
+      const passes = await runStages(session, [{ name: FOREIGN_PASS, activity: NOTE_FOREIGN, ranges }]);
       if (!Array.isArray(passes)) return passes;
     }
     if (earlier) {

@@ -1,36 +1,39 @@
+import type { Dataset } from '../database/database.js';
+import { retrying } from '../database/retry.js';
 import type { Cutover } from '../migration/migration.js';
 import { again, DONE, type Outcome } from '../migration/outcome.js';
 import type { Session } from '../migration/session.js';
 import type { StepContext } from '../migration/step.js';
-import { listPasses, type Pass } from '../ranges/pass.js';
+import { type Check, failedOf, textOf } from '../proof/check.js';
+import type { Brief } from '../proof/examination.js';
+import { examine, type Examined } from '../proof/examine.js';
+import { identityChecks, openExaminer, standingChecks } from '../proof/identity.js';
+import { proofOf } from '../proof/proof.js';
+import { listPasses, loadPass, type Pass } from '../ranges/pass.js';
 import { addCounts, type Counts } from '../ranges/range.js';
+import { buildIndexes, lacksIndexes } from '../target/build-indexes.js';
 import { sortable } from '../util/numbers.js';
+import { KINDS } from '../verify/difference.js';
 import {
   countsOf,
   dropSuperseded,
   type Findings,
-  loadFindings,
   REPAIR_PASSES,
   saveFindings,
   totalOf,
 } from '../verify/findings.js';
 import { lanesForWrites, recountRejects } from '../verify/replay.js';
 import { runStages } from '../verify/stage.js';
-import { survey } from '../verify/survey.js';
-import { verifyAs } from '../verify/verify-step.js';
-import { followFeeds } from './follow.js';
+import { type CutoverRecord, recordKeyOf } from './cutover-record.js';
+import { compareBlind, massDeletions } from './final-comparison.js';
+import { type Attempt, compareSums, drainFeeds, quietInMs, SUM_PASSES, sumSource } from './quiet.js';
 import { RECONCILE, suspectRanges } from './reconcile.js';
-import { ensureSameSources, positionOf, type SyncState, takePositions, updateSync } from './state.js';
-import { dropPass, sameDigests, sweepStage } from './sweep.js';
+import { loadFeed } from './shift.js';
+import { blindDatasets, ensureSameSources, routeOf, type SyncState, updateSync } from './state.js';
+import { dropPass } from './sweep.js';
 
-/** The source must have had no write for this long. */
-const QUIET_MS = 2000;
-/** A write that was under way when the cutover was asked for, and the inexactness of its time. */
-const GRACE_MS = 1000;
-const SUM_PASSES = 'cutover-';
-
-/** An attempt that has begun. It takes two operation numbers: one for a verification, and one for what is left. */
-type Attempt = Cutover & Required<Pick<Cutover, 'operation'>>;
+/** They are kept in the migration's head, which must stay small. */
+const MOST_REASONS = 5;
 
 /** Changes the cutover, unless it has been answered or withdrawn. */
 async function note(session: Session, { askedAt }: Cutover, change: Partial<Cutover>): Promise<Outcome> {
@@ -42,77 +45,122 @@ async function note(session: Session, { askedAt }: Cutover, change: Partial<Cuto
   return again();
 }
 
-function refuse(session: Session, attempt: Cutover): Promise<Outcome> {
-  const message = 'Writes still arrive in the source, so the cutover is off and the sync goes on.';
+/** Calls the cutover off if one of these checks has failed. The sync then goes on. */
+async function refusal(session: Session, attempt: Cutover, checks: Check[]): Promise<Outcome | undefined> {
+  const refusedFor = failedOf(checks).slice(0, MOST_REASONS);
+  if (refusedFor.length === 0) return undefined;
+  const message = `The cutover is off, and the sync goes on. ${refusedFor.map(textOf).join(' ')}`;
   session.log({ event: 'cutover.refused', level: 'warning', message });
-  return note(session, attempt, { refusedAt: Date.now() });
+  return note(session, attempt, { refusedAt: Date.now(), refusedFor });
 }
 
-function nameOf({ operation }: Attempt, part: string): string {
-  return `${SUM_PASSES}${sortable(operation)}-${part}`;
-}
-
-/** Applies what is left in the feeds. A change since the drain, or well after the request, calls the cutover off. */
-async function drainFeeds(context: StepContext, sync: SyncState, attempt: Attempt): Promise<Outcome> {
-  const { session } = context;
-  const { askedAt, drained, operation } = attempt;
-  const isLate = (changedAt = 0): boolean => changedAt > askedAt + GRACE_MS;
-  const followed = await followFeeds(context, sync, {
-    drain: true,
-    cutover: operation,
-    enough: ({ state }) => isLate(state.changedAt),
+async function begin({ session }: StepContext, sync: SyncState, asked: Cutover): Promise<Outcome> {
+  const [examiner, { datasets }] = await Promise.all([openExaminer(session), session.plan()]);
+  const findings = await retrying(() => examiner.ofServers(datasets));
+  const refused = await refusal(session, asked, await standingChecks(session, examiner, findings));
+  if (refused) return refused;
+  await ensureSameSources(session, sync);
+  await session.engine.migrations.updateRun(session.ref, ({ cutover, run }) => {
+    if (!cutover || cutover.operation !== undefined) return false;
+    cutover.operation = run.operationNumber += 2;
+    return undefined;
   });
-  if ('next' in followed) return followed;
-  const { applied, changedAt, reached } = followed;
-  if (isLate(changedAt) || (drained && applied !== drained.applied)) return refuse(session, attempt);
-  if (!reached) return followed.later;
-  return drained ? DONE : note(session, attempt, { drained: { applied } });
+  return again();
 }
 
-/** A pass that sums what the source holds. The first also writes what is new, with its own write times. */
-async function sumSource(
+/** Puts right what differs. Nothing is touched unless both sides are what they were, and most of each dataset stays. */
+async function reconcileAll(
   context: StepContext,
   sync: SyncState,
   attempt: Attempt,
-  part: 'before' | 'after',
+  found: Findings,
+  blind: number[],
 ): Promise<Pass | Outcome> {
   const { session } = context;
-  const key = `item:${nameOf(attempt, 'before')}:positions`;
-  const stored = await session.store.get<Pick<SyncState, 'positions'>>(session.partition, key);
-  if (!stored) {
-    await session.store.create(session.partition, key, await takePositions(session));
-    return again();
+  const name = `${REPAIR_PASSES}${sortable(attempt.operation)}-${RECONCILE}`;
+  if (!(await loadPass(session, name))) {
+    const examiner = await openExaminer(session);
+    const refused = await refusal(session, attempt, [
+      ...(await identityChecks(session, examiner, 'source')),
+      ...(await identityChecks(session, examiner, 'target')),
+      ...(attempt.force ? [] : await massDeletions(session, found, blind)),
+    ]);
+    if (refused) return refused;
+    await ensureSameSources(session, sync);
   }
-  // What an earlier run summed says nothing of the writes since it ended.
-  const name = nameOf(attempt, part === 'after' ? `after-${context.migration.run.number}` : part);
-  const stage = sweepStage(context, name, (dataset) => ({
-    since: part === 'before' ? positionOf(sync, dataset) : undefined,
-    digest: positionOf(stored.value, dataset),
-  }));
-  const passes = await runStages(session, [stage]);
-  return Array.isArray(passes) ? (passes[0] ?? again()) : passes;
+  const ranges = (): ReturnType<typeof suspectRanges> => suspectRanges(session, found, name);
+  const passes = await runStages(session, [
+    { name, activity: RECONCILE, ranges, mostLanes: await lanesForWrites(session) },
+  ]);
+  if (!Array.isArray(passes)) return passes;
+  const recounted = await recountRejects(context);
+  return recounted.next === 'done' ? (passes[0] ?? again()) : recounted;
 }
 
 /** The verification's figures, with the differences that the last pass left. */
-function countsAfter({ counts }: Findings, last: Pass): Findings['counts'] {
+function findingsAfter(found: Findings, { operation }: Attempt, last: Pass): Findings {
   const left = countsOf([last.result]);
-  const entries = Object.keys({ ...counts, ...left }).map((id): [string, Counts] => {
+  const entries = Object.keys({ ...found.counts, ...left }).map((id): [string, Counts] => {
     const { missing, different, extra } = left[id] ?? {};
-    return [id, { ...counts[id], missing, different, extra }];
+    return [id, { ...found.counts[id], missing, different, extra }];
   });
-  return Object.fromEntries(entries);
+  return { ...found, operation, passes: [last.name], counts: Object.fromEntries(entries) };
 }
 
+/** Builds the indexes that the source has now. One that deletes records waits until the source is known to be quiet. */
+async function completeIndexes(context: StepContext, sync: SyncState, attempt: Attempt): Promise<Outcome> {
+  const { session } = context;
+  const harmless = await buildIndexes(context, 'cutover', ({ expires }) => !expires);
+  if (harmless.next !== 'done') return harmless;
+  if (sync.by !== 'feed' || !(await lacksIndexes(context, 'expiry'))) return DONE;
+  if (quietInMs(attempt) > 0) return again(quietInMs(attempt));
+  const drained = await drainFeeds(context, sync, attempt);
+  if ('next' in drained) return drained;
+  return (await refusal(session, attempt, drained.checks)) ?? buildIndexes(context, 'expiry');
+}
+
+async function briefing(
+  session: Session,
+  after: Findings,
+  blind: number[],
+): Promise<(dataset: Dataset) => Brief> {
+  const { streams = {} } = (await loadFeed(session))?.state ?? {};
+  return (dataset) => {
+    const counts = after.counts[dataset.id] ?? {};
+    if (blind.includes(dataset.id)) return { compared: { mode: 'full', counts, at: Date.now() } };
+    const compared = {
+      mode: after.mode,
+      counts,
+      at: after.endedAt,
+      changes: streams[routeOf(dataset)]?.changes ?? 0,
+    };
+    return { compared, sample: KINDS.some((kind) => counts[kind]) ? undefined : {} };
+  };
+}
+
+async function confirmQuiet(
+  context: StepContext,
+  sync: SyncState,
+  attempt: Attempt,
+  before?: Pass,
+): Promise<Check[] | Outcome> {
+  if (quietInMs(attempt) > 0) return again(quietInMs(attempt));
+  const after = await (before
+    ? sumSource(context, sync, attempt, 'after')
+    : drainFeeds(context, sync, attempt));
+  if ('next' in after) return after;
+  return 'checks' in after ? after.checks : compareSums(context.session, before ?? after, after);
+}
+
+/** The proof is stored first, and becomes the cutover's in the one write that ends the sync. */
 async function conclude(
   context: StepContext,
   attempt: Attempt,
-  found: Findings,
+  record: CutoverRecord,
+  findings: Findings,
   passes: Pass[],
 ): Promise<Outcome> {
-  const { session } = context;
-  const last = passes.at(-1);
-  if (!last) return again();
-  const { operation } = attempt;
+  const { session, migration } = context;
   const { written = 0, deleted = 0, ru } = totalOf(countsOf(passes.map(({ result }) => result)));
   await updateSync(session, (sync) => {
     if (sync.ended) return false;
@@ -120,76 +168,78 @@ async function conclude(
     addCounts(sync.counts, { applied: written + deleted, written, deleted, ru });
     return undefined;
   });
-  const counts = countsAfter(found, last);
-  await saveFindings(session, {
-    ...found,
-    ...(await survey(session)),
-    operation,
-    passes: [last.name],
-    counts,
-  });
-  return seal(session, attempt);
-}
-
-async function seal(session: Session, { askedAt }: Cutover): Promise<Outcome> {
-  const { cutoverAt } = await session.engine.migrations.updateRun(session.ref, (migration) => {
-    if (migration.cutover?.askedAt !== askedAt || migration.cutover.refusedAt !== undefined) return false;
-    migration.cutoverAt ??= Date.now();
+  await saveFindings(session, findings);
+  const key = recordKeyOf(migration);
+  await session.store.create(session.partition, key, record);
+  const { cutoverAt } = await session.engine.migrations.updateRun(session.ref, (current) => {
+    const { cutover } = current;
+    if (
+      cutover?.askedAt !== attempt.askedAt ||
+      cutover.refusedAt !== undefined ||
+      current.cutoverAt !== undefined
+    )
+      return false;
+    current.cutoverAt = Date.now();
+    cutover.record = key;
     return undefined;
   });
   if (cutoverAt === undefined) return again();
   session.log({ event: 'cutover.done' });
-  const findings = await loadFindings(session);
-  if (findings) await dropSuperseded(session, findings);
+  await dropSuperseded(session, findings);
   for (const { name } of await listPasses(session, SUM_PASSES)) await dropPass(session, name);
   return DONE;
 }
 
-/** Drains, puts right what differs, and confirms that the source was quiet meanwhile. Every part can be repeated. */
+function recordOf(
+  { heading, checks, ru }: Required<Examined>,
+  quiet: Check[],
+  compared: boolean,
+): CutoverRecord {
+  const at = new Date().toISOString();
+  const evidence = {
+    ...heading,
+    at,
+    checks: [...checks, ...quiet],
+    compared,
+    notRun: 'It could not be checked.',
+  };
+  return { proof: proofOf({ ...evidence, alsoDue: [...heading.alsoDue, 'quiet'] }), ru };
+}
+
+/** Drains, puts right what differs, proves again, and confirms that the source was quiet meanwhile. Every part can be repeated. */
 export async function cutOver(context: StepContext, sync: SyncState, asked: Cutover): Promise<Outcome> {
   const { session } = context;
-  const { operation } = asked;
-  if (operation === undefined) {
-    await ensureSameSources(session, sync);
-    await session.engine.migrations.updateRun(session.ref, ({ cutover, run }) => {
-      if (!cutover || cutover.operation !== undefined) return false;
-      cutover.operation = run.operationNumber += 2;
-      return undefined;
-    });
-    return again();
-  }
-  const attempt = { ...asked, operation };
+  if (asked.operation === undefined) return begin(context, sync, asked);
+  const attempt = { ...asked, operation: asked.operation };
 
   const before = sync.by === 'sweep' ? await sumSource(context, sync, attempt, 'before') : undefined;
   if (before && 'next' in before) return before;
-  if (!attempt.drained)
-    return before ? note(session, attempt, { drained: { applied: 0 } }) : drainFeeds(context, sync, attempt);
-
-  const earlier = await loadFindings(session);
-  const compared = earlier?.complete && earlier.operation >= operation - 1;
-  if (!sync.seesDeletes && !compared) {
-    const verified = await verifyAs(context, 'full', operation - 1);
-    if (verified.next !== 'done') return verified;
+  if (!attempt.drained) {
+    const drained = before ? { checks: [], applied: 0 } : await drainFeeds(context, sync, attempt);
+    if ('next' in drained) return drained;
+    return (
+      (await refusal(session, attempt, drained.checks)) ??
+      note(session, attempt, { drained: { applied: drained.applied } })
+    );
   }
-  const found = await loadFindings(session);
-  if (!found) throw new Error(`The store has lost the verification of ${session.ref.id}.`);
-  const name = `${REPAIR_PASSES}${sortable(operation)}-${RECONCILE}`;
-  const ranges = async (): ReturnType<typeof suspectRanges> => {
-    await ensureSameSources(session, sync);
-    return suspectRanges(session, found, name);
-  };
-  const mostLanes = await lanesForWrites(session);
-  const reconciled = await runStages(session, [{ name, activity: RECONCILE, ranges, mostLanes }]);
-  if (!Array.isArray(reconciled)) return reconciled;
-  const recounted = await recountRejects(context);
-  if (recounted.next !== 'done') return recounted;
 
-  const waitMs = attempt.askedAt + GRACE_MS + QUIET_MS - Date.now();
-  if (waitMs > 0) return again(waitMs);
-  const after = before
-    ? await sumSource(context, sync, attempt, 'after')
-    : await drainFeeds(context, sync, attempt);
-  if ('next' in after && after.next !== 'done') return after;
-  if (!('next' in after) && !sameDigests(before, after)) return refuse(session, attempt);
-  return conclude(context, attempt, found, before ? [before, ...reconciled] : reconciled);
+  const blind = await blindDatasets(session);
+  const found = await compareBlind(context, attempt, blind);
+  if ('next' in found) return found;
+  const reconciled = await reconcileAll(context, sync, attempt, found, blind);
+  if ('next' in reconciled) return reconciled;
+  const indexed = await completeIndexes(context, sync, attempt);
+  if (indexed.next !== 'done') return indexed;
+
+  const findings = findingsAfter(found, attempt, reconciled);
+  const examined = await examine(context, { briefOf: await briefing(session, findings, blind) });
+  if ('next' in examined) return examined;
+  const quiet = await confirmQuiet(context, sync, attempt, before);
+  if (!Array.isArray(quiet)) return quiet;
+  const standing = examined.checks.filter(({ check }) => check === 'source' || check === 'target');
+  const record = recordOf(examined, quiet, findings.mode !== 'off');
+  return (
+    (await refusal(session, attempt, [...standing, ...quiet])) ??
+    conclude(context, attempt, record, findings, before ? [before, reconciled] : [reconciled])
+  );
 }

@@ -5,12 +5,13 @@ import type { Migration } from '../migration/migration.js';
 import { partitionOf } from '../migration/migrations.js';
 import type { Session } from '../migration/session.js';
 import { loadPlan, type Plan } from '../plan/plan.js';
+import { preparedTargets } from '../proof/identity.js';
 import { loadSync, routeOf, type SyncState } from './state.js';
 
 export interface Earlier {
   id: string;
   sync: SyncState;
-  /** Those of the plan that it has copied, and whose target is still there. */
+  /** Those of the plan that it has copied, and whose target is still the one that it was. */
   datasets: Dataset[];
 }
 
@@ -27,12 +28,18 @@ export async function earlierOf(
     const sync = await loadSync({ store, partition: partitionOf(id) });
     const migration = sync?.ended ? await engine.migrations.get(id) : undefined;
     if (!sync || !migration) continue;
-    const endpoints = (await loadPlan(store, id))?.endpoints;
+    const earlier = await loadPlan(store, id);
     const sameServers = (['source', 'target'] as const).every((side) =>
-      plan.endpoints[side].some((host) => endpoints?.[side].includes(host)),
+      plan.endpoints[side].some((host) => earlier?.endpoints[side].includes(host)),
     );
     if (!sameServers || changedFields(await engine.migrations.jobOf(migration), job).length > 0) break;
-    const datasets = plan.datasets.filter((each) => each.targetExists && routeOf(each) in sync.positions);
+    const prepared = await preparedTargets({ store, partition: partitionOf(id) });
+    const isCopied = (dataset: Dataset): boolean => {
+      const before = prepared[earlier?.datasets.find((each) => routeOf(each) === routeOf(dataset))?.id ?? -1];
+      const same = !before || before === dataset.identities?.target;
+      return dataset.targetExists && same && routeOf(dataset) in sync.positions;
+    };
+    const datasets = plan.datasets.filter(isCopied);
     return { id, sync, datasets };
   }
   return undefined;
@@ -42,7 +49,8 @@ export async function earlierOf(
 export async function allowingOwnRecords(session: Session, migration: Migration, plan: Plan): Promise<Plan> {
   const own = (await earlierOf(session, migration, plan))?.datasets.map(({ from }) => fullName(from)) ?? [];
   const findings = plan.findings.filter(
-    ({ code, dataset = '' }) => code !== 'target-not-empty' || !own.includes(dataset),
+    ({ code, dataset = '' }) =>
+      !['target-not-empty', 'target-has-records'].includes(code) || !own.includes(dataset),
   );
   return { ...plan, findings };
 }

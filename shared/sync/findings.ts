@@ -1,4 +1,5 @@
 import type { Connection, Dataset } from '../database/database.js';
+import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
@@ -17,20 +18,29 @@ function historyFindings(historySeconds: number, copySeconds: number): Finding[]
   return [{ code: 'oplog-window', severity: 'warning', message }];
 }
 
+function readingSeconds(datasets: Dataset[], job: Job): number {
+  const free = datasets.map((dataset) => ({ ...dataset, load: undefined }));
+  return estimate(free, { ...job, verify: 'off' }).seconds;
+}
+
+/** How long a cutover takes to compare these datasets. A source without a feed is also read before and after. */
+export function comparisonSeconds(datasets: Dataset[], job: Job, sweeps: boolean): number {
+  if (datasets.length === 0) return 0;
+  const secondsWith = (verify: Job['verify']): number => estimate(datasets, { ...job, verify }).seconds;
+  return secondsWith('full') - secondsWith('off') + (sweeps ? 2 * readingSeconds(datasets, job) : 0);
+}
+
 /** What it means that only a comparison of both sides finds deletes. */
-function blindFindings(datasets: Dataset[], job: Job, sweeps: boolean): Finding[] {
+function blindFindings(datasets: Dataset[], job: Job, sweeps: boolean, all: boolean): Finding[] {
+  const which = all ? '' : ` in ${datasets.map(({ from }) => fullName(from)).join(', ')}`;
   const unseen = sweeps
     ? 'The source has no change feed: deletes and backdated writes cannot be seen'
-    : 'The source reports no deletes';
+    : `The source reports no deletes${which}`;
   if (job.mode !== 'online') {
     const message = `${unseen}, so an incremental run leaves them out. A verification lists them, and "rangeferry repair --delete-extra" applies them.`;
     return [{ code: 'deletes-unseen', severity: 'warning', message }];
   }
-  const secondsOf = (some: Dataset[], verify: Job['verify']): number =>
-    estimate(some, { ...job, verify }).seconds;
-  const free = datasets.map((dataset) => ({ ...dataset, load: undefined }));
-  const reading = secondsOf(free, 'off');
-  const downtime = secondsOf(datasets, 'full') - secondsOf(datasets, 'off') + (sweeps ? 2 * reading : 0);
+  const [reading, downtime] = [readingSeconds(datasets, job), comparisonSeconds(datasets, job, sweeps)];
   const { verifyRu } = costsOf(datasets, { ...job, verify: 'full' });
   const cutover =
     `${unseen} while the writes go on. The cutover compares both sides in full and reconciles them. That is downtime: ` +
@@ -60,10 +70,11 @@ export async function syncFindings(
     retrying(() => tracker.outlook()),
   );
   const history = Math.min(...outlooks.map(({ historySeconds }) => historySeconds ?? Infinity));
-  const blind = trackers.find(({ seesDeletes }) => !seesDeletes);
+  const blind = datasets.filter((_, index) => trackers[index]?.seesDeletes === false);
+  const sweeps = trackers.some(({ sweep }) => sweep);
   return [
     ...outlooks.flatMap(({ findings }) => findings),
     ...historyFindings(history, estimate(datasets, { ...job, verify: 'off' }).seconds),
-    ...(blind ? blindFindings(datasets, job, blind.sweep !== undefined) : []),
+    ...(blind.length > 0 ? blindFindings(blind, job, sweeps, blind.length === datasets.length) : []),
   ];
 }

@@ -30,8 +30,8 @@ export interface Goal {
 export interface Followed {
   /** The goal is reached; without one, the source has been quiet for a moment. */
   reached: boolean;
-  /** Changes applied by all shifts so far. */
-  applied: number;
+  /** Changes applied by all shifts so far, without expiries. */
+  writes: number;
   /** When the newest of them was made. */
   changedAt: number;
   /** What a step answers that has nothing else to do. */
@@ -57,6 +57,7 @@ async function work(
   deadline: number,
 ): Promise<boolean> {
   const streams = await streamsOf(shift);
+  if (drain) for (const { state } of streams) delete state.goal;
   const behind = new Set(streams);
   const ending = new AbortController();
   const polls = new Semaphore(4 * DATASETS_AT_ONCE);
@@ -75,7 +76,7 @@ async function work(
   const follow = async (stream: Stream): Promise<void> => {
     while (!ending.signal.aborted) {
       shift.signal.throwIfAborted();
-      const caughtUp = frozen === true || (await polls.use(() => stream.advance()));
+      const caughtUp = frozen === true || (await polls.use(() => stream.advance(drain === true)));
       let settled = caughtUp && (await stream.recheck(cutover));
       if (cutover === undefined ? caughtUp : settled) await stream.unpark(cutover !== undefined);
       // While changes keep coming there is always something to recheck, and only a cutover has to wait for that.
@@ -100,7 +101,7 @@ async function work(
 
 /** Applies the feeds for one time box at most. Gives an outcome where the step can do nothing but pass that on. */
 export async function followFeeds(
-  { session, migration, deadline }: StepContext,
+  { session, migration, deadline, progressed }: StepContext,
   sync: SyncState,
   goal: Goal,
 ): Promise<Followed | Outcome> {
@@ -113,8 +114,9 @@ export async function followFeeds(
     const quietMs = Date.now() - (activeAt || sync.takenAt);
     const waitMs = quietMs > DORMANT_AFTER_MS ? DORMANT_POLL_MS : QUIET_POLL_MS;
     const busy = (!reached && shift.counts.applied !== before) || Date.now() - activeAt < LINGER_MS;
-    return { reached, applied: shift.counts.applied ?? 0, changedAt, later: again(busy ? 0 : waitMs) };
+    return { reached, writes: shift.writes, changedAt, later: again(busy ? 0 : waitMs) };
   } catch (error) {
+    if (shift.counts.applied !== before) progressed();
     if (error === shift.stopped) return STOP;
     if (error instanceof LeaseLost) return again(QUIET_POLL_MS);
     throw error;

@@ -10,6 +10,7 @@ import { mapLimited } from '../util/async.js';
 import { Counterpart } from '../verify/counterpart.js';
 
 export const FOREIGN = 'foreign:';
+export const FOREIGN_PASS = 'foreign';
 export const NOTE_FOREIGN = 'noteForeign';
 
 export function digestOf(...parts: string[]): string {

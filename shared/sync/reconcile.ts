@@ -15,7 +15,7 @@ import { forEachItem, rangesOfItems } from '../verify/item-ranges.js';
 import { Judge, type Judgement } from '../verify/judge.js';
 import { Parking } from './backlog.js';
 import { foreignAmong } from './foreign.js';
-import { syncOf } from './state.js';
+import { syncOf, trackerOf } from './state.js';
 
 export const RECONCILE = 'reconcile';
 const NOT_OURS = 'The migration did not write it, and has left it alone.';
@@ -58,8 +58,9 @@ async function copyMissing(work: RangeWork, judge: Judge, fixes: Judgement[]): P
 
 export async function reconcile(work: RangeWork): Promise<void> {
   const { session, dataset } = work;
-  const [{ guarded, seesDeletes }, { onConflict }, parking, judge] = await Promise.all([
+  const [{ guarded }, { seesDeletes }, { onConflict }, parking, judge] = await Promise.all([
     syncOf(session),
+    trackerOf(session, dataset),
     session.job(),
     Parking.open(session, dataset),
     Judge.open(work),

@@ -1,11 +1,12 @@
 import { isActive, type Migration } from '../migration/migration.js';
-import type { Shelf } from '../ranges/pass.js';
+import { checkOf, failedOf, textOf } from '../proof/check.js';
+import { type Proof, proofOf } from '../proof/proof.js';
+import { bareEvidence, type Stored, unexaminedProof } from '../proof/report.js';
+import { namesWith, reservationOf } from '../proof/wording.js';
 import { addCounts } from '../ranges/range.js';
 import { plural } from '../util/format.js';
 import { sum } from '../util/numbers.js';
-import { KINDS } from '../verify/difference.js';
-import { loadFindings, totalOf } from '../verify/findings.js';
-import type { OverallVerification } from '../verify/report.js';
+import { type CutoverRecord, loadCutoverRecord } from './cutover-record.js';
 import { askedCutover } from './request.js';
 import { loadFeed } from './shift.js';
 import { loadSync, type SyncState } from './state.js';
@@ -27,37 +28,79 @@ export interface SyncReport {
   ru: number;
   /** Complete catch-up passes, where the source has no feed. */
   passes?: number;
-  /** `refused`: writes still arrived. `flawed`: done, with rejects or differences. */
+  /** `refused`: called off, and the sync goes on. `flawed`: the sync has ended, and a check failed. */
   cutover?: 'asked' | 'refused' | 'safe' | 'flawed';
+  /** Of that cutover. Once it has ended the sync, no later operation changes this. */
+  proof?: Proof;
   message?: string;
 }
 
-interface Result {
-  rejected: number;
-  verification: OverallVerification | undefined;
+/** What the sync adds to a report, and the record of its cutover once it has one. */
+export interface SyncSections {
+  sync?: SyncReport;
+  cutover?: CutoverRecord;
 }
 
-const CUTOVER_MESSAGES = {
-  asked: 'Cutting over. Keep the writes stopped, and do not switch yet.',
-  refused:
-    'NOT safe to switch: writes still arrive in the source. The sync goes on. Stop them all, then cut over again.',
-  safe: 'It is safe to switch: the source is quiet, and every change to it is in the target.',
-  flawed:
-    'NOT safe to switch yet: the source is quiet and the sync has ended, but there are rejects or differences. Look at them first.',
-};
-
-function cutoverOf(migration: Migration, flawed: boolean): SyncReport['cutover'] {
-  if (migration.cutoverAt !== undefined) return flawed ? 'flawed' : 'safe';
+function cutoverOf(migration: Migration, record: CutoverRecord | undefined): SyncReport['cutover'] {
+  if (record) return record.proof.verdict === 'different' ? 'flawed' : 'safe';
   if (!migration.cutover || migration.state === 'cancelled') return undefined;
   if (!askedCutover(migration)) return 'refused';
   return isActive(migration.state) ? 'asked' : undefined;
 }
 
-/** A cutover stores what it found even where the report shows no verification. */
-async function hasStoredFlaws(shelf: Shelf): Promise<boolean> {
-  const findings = await loadFindings(shelf);
-  const total = totalOf(findings?.counts ?? {});
-  return (findings?.schema.length ?? 0) > 0 || KINDS.some((kind) => (total[kind] ?? 0) > 0);
+function refusalMessage({ checks }: Proof): string {
+  const failed = failedOf(checks);
+  const others = failed.filter(({ check }) => check !== 'quiet');
+  if (others.length > 0)
+    return `NOT safe to switch: the cutover was refused. ${others.map(textOf).join(' ')}`;
+  const names = failed.flatMap(({ dataset }) => dataset ?? []).join(', ');
+  return `NOT safe to switch: writes still arrive in the source${names && `, in ${names}`}. The sync goes on. Stop them all, then cut over again.`;
+}
+
+function cutoverMessage(
+  cutover: SyncReport['cutover'],
+  proof: Proof | undefined,
+  id: string,
+): string | undefined {
+  if (cutover === 'asked') return 'Cutting over. Keep the writes stopped, and do not switch yet.';
+  if (!proof) return undefined;
+  if (cutover === 'refused') return refusalMessage(proof);
+  if (cutover === 'flawed') {
+    return (
+      `NOT safe to switch yet: the sync has ended, and the proof failed in ${namesWith(proof, 'failed')}. ` +
+      `Look at that first; "rangeferry resume ${id} --force" takes the sync up again.`
+    );
+  }
+  const reservation = reservationOf(proof);
+  if (reservation !== undefined) return `It is safe to switch, as far as that was proved. ${reservation}`;
+  return 'It is safe to switch: the source is quiet, and every change to it is in the target.';
+}
+
+/** A refused cutover has only the checks that it was refused for. */
+function refusalProof(stored: Omit<Stored, 'parked'>): Proof {
+  const { refusedAt = 0, refusedFor = [checkOf('quiet', 'failed', 'Writes still arrived.')] } =
+    stored.migration.cutover ?? {};
+  const at = new Date(refusedAt).toISOString();
+  return proofOf({
+    ...bareEvidence(stored),
+    at,
+    checks: refusedFor,
+    alsoDue: ['quiet'],
+    notRun: 'The cutover was refused.',
+  });
+}
+
+/** A cutover of the first release left no record, and is judged by what the store still holds. */
+async function recordOf(stored: Stored): Promise<CutoverRecord | undefined> {
+  const { cutoverAt } = stored.migration;
+  if (cutoverAt === undefined) return undefined;
+  const record = await loadCutoverRecord(stored.shelf, stored.migration);
+  return (
+    record ?? {
+      proof: { ...(await unexaminedProof(stored, ['quiet'])), at: new Date(cutoverAt).toISOString() },
+      ru: 0,
+    }
+  );
 }
 
 function incrementMessage({ earlier, seesDeletes, by }: SyncState, parked: number): string {
@@ -73,13 +116,10 @@ function incrementMessage({ earlier, seesDeletes, by }: SyncState, parked: numbe
   ].join(' ');
 }
 
-export async function syncReportOf(
-  shelf: Shelf,
-  migration: Migration,
-  { rejected, verification }: Result,
-): Promise<SyncReport | undefined> {
+export async function syncReportOf(stored: Omit<Stored, 'parked'>): Promise<SyncSections> {
+  const { shelf, migration } = stored;
   const sync = await loadSync(shelf);
-  if (!sync) return undefined;
+  if (!sync) return {};
   const feed = sync.by === 'feed' ? await loadFeed(shelf) : undefined;
   const streams = Object.values(feed?.state.streams ?? {});
   const { applied = 0, written = 0, deleted = 0, ru = 0 } = addCounts({ ...sync.counts }, feed?.counts ?? {});
@@ -89,10 +129,10 @@ export async function syncReportOf(
   const quiet = streams.length > 0 && streams.every((stream) => stream.quiet) && isActive(migration.state);
   const over =
     migration.cutoverAt !== undefined || (!sync.online && sync.ended) || migration.state === 'cancelled';
-  const flawed =
-    rejected > 0 || (verification ? !verification.clean : parked > 0 || (await hasStoredFlaws(shelf)));
-  const cutover = cutoverOf(migration, flawed);
-  return {
+  const record = await recordOf({ ...stored, parked });
+  const cutover = cutoverOf(migration, record);
+  const proof = cutover === 'refused' ? refusalProof(stored) : record?.proof;
+  const report = {
     lagSeconds: over ? undefined : quiet && lagMs < QUIET_STANDS_MS ? 0 : Math.round(lagMs / 100) / 10,
     syncedTo: new Date(syncedTo).toISOString(),
     applied,
@@ -102,6 +142,8 @@ export async function syncReportOf(
     ru: Math.round(ru),
     passes: sync.by === 'sweep' ? sync.passes : undefined,
     cutover,
-    message: sync.online ? cutover && CUTOVER_MESSAGES[cutover] : incrementMessage(sync, parked),
+    proof,
+    message: sync.online ? cutoverMessage(cutover, proof, migration.id) : incrementMessage(sync, parked),
   };
+  return { sync: report, cutover: record };
 }

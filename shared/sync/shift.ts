@@ -25,6 +25,13 @@ export interface StreamState {
   position: string;
   /** Every change before this time has been applied. */
   syncedTo: number;
+  /** The moment that it is on its way to, and when that was. It stays until it is reached: a busy cluster's moves on. */
+  goal?: { moment: string; at: number };
+  /** The changes that it has applied. */
+  changes?: number;
+  /** Of its latest write, which an expiry is not: when that was made, and the writes of all streams up to it. */
+  changedAt?: number;
+  writesSoFar?: number;
   /** Its last poll found nothing. */
   quiet?: boolean;
   /** It has subjects to recheck; parked records to try again. */
@@ -39,7 +46,7 @@ export interface FeedState {
   streams: Record<string, StreamState>;
   /** Until then a write of an earlier holder, or one that got no answer, may still land. */
   doubtUntil: number;
-  /** When the newest change was made, and when one was last applied. */
+  /** When the newest write was made, and when a change was last applied. */
   changedAt?: number;
   activeAt?: number;
   /** All streams have been caught up at once. */
@@ -108,6 +115,11 @@ export class Shift {
 
   get counts(): Counts {
     return this.lease.range.counts;
+  }
+
+  /** The changes so far that were no expiry. */
+  get writes(): number {
+    return (this.counts.applied ?? 0) - (this.counts.expired ?? 0);
   }
 
   get inDoubt(): boolean {

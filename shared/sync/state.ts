@@ -21,6 +21,7 @@ export interface SyncState {
   run: string;
   online: boolean;
   by: 'feed' | 'sweep';
+  /** Of every dataset. */
   seesDeletes: boolean;
   /** By `routeOf`. A feed's move on in its own, leased entry; a sweep's move here, after each pass. */
   positions: Record<string, string>;
@@ -77,6 +78,14 @@ export async function trackerOf(session: Session, dataset: Dataset): Promise<Tra
   if (!tracker)
     throw new Refusal(`Changes to ${fullName(dataset.from)} cannot be followed. Copy it offline.`);
   return tracker;
+}
+
+/** The ids of the datasets whose deletes only a comparison of both sides can find. */
+export async function blindDatasets(session: Session): Promise<number[]> {
+  const ids: number[] = [];
+  for (const dataset of (await session.plan()).datasets)
+    if (!(await trackerOf(session, dataset)).seesDeletes) ids.push(dataset.id);
+  return ids;
 }
 
 export async function takePositions(session: Session): Promise<Pick<SyncState, 'positions' | 'takenAt'>> {

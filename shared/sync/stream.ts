@@ -2,7 +2,7 @@ import { WRITE_RU_PER_KB } from '../budget/cost-model.js';
 import type { Dataset } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
-import type { Feed, Tracker } from '../database/tracking.js';
+import type { Change, Feed, Tracker } from '../database/tracking.js';
 import { Refusal } from '../errors.js';
 import { clamp } from '../util/numbers.js';
 import { formatCount } from '../util/format.js';
@@ -31,27 +31,41 @@ export class Stream {
     readonly state: StreamState,
   ) {}
 
-  /** Applies one batch of changes. Says whether that was all. */
-  async advance(): Promise<boolean> {
-    const { shift, state } = this;
-    const began = Date.now();
-    const changes = await retrying(() => this.feed.read(state.position, this.#batchSize()), shift.signal);
+  /** Applies one batch of changes. Says whether that was all, up to its goal. */
+  async advance(urgent: boolean): Promise<boolean> {
+    const { shift, state, feed } = this;
+    const { moment, at: began } = (state.goal ??= {
+      at: Date.now(),
+      moment: await retrying(() => feed.now(), shift.signal),
+    });
+    const read = (): ReturnType<Feed['read']> =>
+      feed.read(state.position, this.#batchSize(), { moment, urgent });
+    const { changes, position, caughtUp } = await retrying(read, shift.signal);
     // A change that does not tell its time was made after the last poll that left nothing.
-    const { subjects, position, caughtUp, changedAt = state.syncedTo } = changes;
-    if (subjects.length > 0) {
-      const distinct = [...new Set(subjects)];
+    const timeOf = (change: Change | undefined): number => change?.at ?? state.syncedTo;
+    if (changes.length > 0) {
+      const distinct = [...new Set(changes.map(({ subject }) => subject))];
       state.quiet = false;
       state.unchecked = true;
       await noteChanged(shift.session, this.dataset, distinct);
-      await this.#apply(distinct);
+      const living = await this.#apply(distinct);
+      const writes = changes.filter(({ subject, mayBeExpiry }) => !mayBeExpiry || living.has(subject));
       state.retry = true;
+      state.changes = (state.changes ?? 0) + changes.length;
       shift.state.activeAt = Date.now();
-      shift.state.changedAt = Math.max(shift.state.changedAt ?? 0, changedAt);
+      shift.count({ applied: changes.length, expired: changes.length - writes.length });
+      if (writes.length > 0) {
+        Object.assign(state, { changedAt: timeOf(writes.at(-1)), writesSoFar: shift.writes });
+        shift.state.changedAt = Math.max(shift.state.changedAt ?? 0, timeOf(writes.at(-1)));
+      }
     }
     state.position = position;
-    state.quiet = caughtUp && subjects.length === 0;
-    state.syncedTo = caughtUp ? began : Math.max(state.syncedTo, Math.min(began, changedAt));
-    shift.count({ applied: subjects.length });
+    state.quiet = caughtUp && changes.length === 0;
+    state.syncedTo = Math.max(
+      state.syncedTo,
+      caughtUp ? began : Math.min(Date.now(), timeOf(changes.at(-1))),
+    );
+    if (caughtUp) delete state.goal;
     return caughtUp;
   }
 
@@ -114,20 +128,21 @@ export class Stream {
     return (this.#parking ??= Parking.open(this.shift.session, this.dataset));
   }
 
-  async #apply(subjects: string[], afresh = false): Promise<void> {
+  /** Gives the subjects whose record it deleted before its time. */
+  async #apply(subjects: string[], afresh = false): Promise<Set<string>> {
     const { shift, dataset, tracker, feed } = this;
     const following = { sync: shift.sync, tracker, feed, onDoubt: () => shift.doubt() };
     const applier = await (this.#applier ??= shift
       .workOn(dataset)
       .then((work) => Applier.open(work, following)));
     const parking = await this.#parked();
-    const refused = await shift.inTurn(() => applier.apply(subjects, afresh));
+    const { refused, living } = await shift.inTurn(() => applier.apply(subjects, afresh));
     const tried = new Set(subjects);
     await parking.settle((key) => tried.has(feed.subjectOf(key)), refused);
     this.state.parked = parking.byKey.size;
     const lasting = [...parking.byKey.values()].filter(({ code }) => !PASSING_REFUSALS.has(code));
     const { maxRejects } = shift.migration.limits;
-    if (refused.length === 0 || lasting.length <= maxRejects) return;
+    if (refused.length === 0 || lasting.length <= maxRejects) return living;
     throw new Refusal(
       `Stopped after the target refused more than ${formatCount(maxRejects)} changed records of ${fullName(dataset.from)} ` +
         `(maxRejects). One of them: ${lasting[0]?.reason ?? ''} Remove the cause or raise maxRejects, then resume.`,

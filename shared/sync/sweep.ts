@@ -74,10 +74,11 @@ export async function sweepRange(work: RangeWork): Promise<void> {
   const sender = await Sender.open(work, await retrying(() => access.writer(context), work.signal));
   const reader = access.reader({ side: 'source', bounds: within, cursor: range.cursor });
   await forEachPage(work, 'source', reader, async (records) => {
-    const sums = { high: 0, low: 0 };
+    const sums = { high: 0, low: 0, unsummed: 0 };
     const candidates: Candidate[] = [];
     for (const whole of records) {
       const hash = digest === undefined ? 0 : sweep.digest(whole, digest);
+      if (digest !== undefined && hash === 0) sums.unsummed++;
       sums.high += Math.floor(hash / HALF);
       sums.low += hash % HALF;
       if (since === undefined) continue;
@@ -96,7 +97,14 @@ export async function sweepRange(work: RangeWork): Promise<void> {
     const tried = new Set(keysOf(candidates.map(({ whole }) => whole)));
     await parking.settle((key) => tried.has(key), refused);
     return {
-      counts: { applied: written, written, parked: refused.length, '#high': sums.high, '#low': sums.low },
+      counts: {
+        applied: written,
+        written,
+        parked: refused.length,
+        '#high': sums.high,
+        '#low': sums.low,
+        '#unsummed': sums.unsummed,
+      },
     };
   });
 }
@@ -120,13 +128,6 @@ export function sweepStage(
     }));
   };
   return { name, activity: SWEEP_RANGE, ranges };
-}
-
-/** Whether two passes that summed digests saw the same records. */
-export function sameDigests(before: Pass | undefined, after: Pass | undefined): boolean {
-  return Object.entries(before?.result ?? {}).every(([id, { counts }]) =>
-    ['#high', '#low'].every((half) => counts[half] === after?.result?.[id]?.counts[half]),
-  );
 }
 
 export async function dropPass({ store, partition }: Shelf, name: string): Promise<void> {

@@ -1,10 +1,13 @@
+import { Refusal } from '../errors.js';
 import { again, DONE, type Outcome } from '../migration/outcome.js';
 import type { Session } from '../migration/session.js';
 import type { Step, StepContext } from '../migration/step.js';
+import { failedOf } from '../proof/check.js';
+import { identityChecks, openExaminer } from '../proof/identity.js';
+import { unplannedOf } from '../proof/scope.js';
 import { notice } from '../target/notices.js';
 import { loadFindings } from '../verify/findings.js';
 import { recountRejects } from '../verify/replay.js';
-import { latecomers } from '../verify/survey.js';
 import { cutOver } from './cutover.js';
 import { followFeeds } from './follow.js';
 import { askedCutover } from './request.js';
@@ -29,8 +32,13 @@ async function lookAround(session: Session, sync: SyncState): Promise<void> {
   const last = await session.once('looked around', () => Promise.resolve({ at: 0 }));
   if (Date.now() - last.at < LOOK_AROUND_MS) return;
   await ensureSameSources(session, sync);
+  const [other] = failedOf(await identityChecks(session, await openExaminer(session), 'target'));
+  if (other)
+    throw new Refusal(
+      `${other.detail} What was copied is no longer there. Give this up with "rangeferry cancel ${session.ref.id}", and run the job again.`,
+    );
   const warned = await session.once('latecomers', () => Promise.resolve(new Set<string>()));
-  for (const { dataset } of sync.online ? await latecomers(session) : []) {
+  for (const dataset of sync.online ? (await unplannedOf(session)).missed : []) {
     if (warned.has(dataset)) continue;
     const message =
       'It has appeared in the source since the migration began, and is NOT being copied. Give it an online job of its own.';
@@ -50,8 +58,9 @@ async function show({ session, migration }: StepContext, phase: string): Promise
   });
 }
 
-async function isVerified(session: Session): Promise<boolean> {
-  return (await loadFindings(session))?.complete === true;
+async function isVerified({ session, migration: { reopened = 1 } }: StepContext): Promise<boolean> {
+  const findings = await loadFindings(session);
+  return findings?.complete === true && findings.operation >= reopened;
 }
 
 function syncStepOf(name: string, run: (context: StepContext, sync: SyncState) => Promise<Outcome>): Step {
@@ -68,8 +77,8 @@ function syncStepOf(name: string, run: (context: StepContext, sync: SyncState) =
 export const catchUpStep = syncStepOf('catchUp', async (context, sync) => {
   const { session, migration } = context;
   // Once a cutover has begun, the verification on record may be that cutover's unfinished one.
-  const past = migration.run.operationNumber > 1;
-  if (!sync.online || sync.by !== 'feed' || past || (await isVerified(session))) return DONE;
+  const past = migration.run.operationNumber > (migration.reopened ?? 1);
+  if (!sync.online || sync.by !== 'feed' || past || (await isVerified(context))) return DONE;
   await show(context, 'sync');
   if (!(await loadFeed(session))?.state.caughtUp) {
     const followed = await followFeeds(context, sync, { enough: ({ state }) => state.caughtUp === true });
@@ -81,13 +90,13 @@ export const catchUpStep = syncStepOf('catchUp', async (context, sync) => {
 
 export const keepUpStep = syncStepOf('keepUp', async (context, sync) => {
   const { session } = context;
-  if (await isVerified(session)) return DONE;
+  if (await isVerified(context)) return DONE;
   await lookAround(session, sync);
   let askedAt = Date.now();
   const enough = async (): Promise<boolean> => {
     if (Date.now() - askedAt < VERIFIED_POLL_MS) return false;
     askedAt = Date.now();
-    return isVerified(session);
+    return isVerified(context);
   };
   const followed = await followFeeds(context, sync, { enough });
   return 'next' in followed ? followed : followed.later;

@@ -3,14 +3,15 @@ import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
 import type { Index } from '../database/tuning.js';
 import { again, DONE, type Outcome, STOP } from '../migration/outcome.js';
-import { isCurrent } from '../migration/migration.js';
+import { isCurrent, type Migration } from '../migration/migration.js';
 import type { Session } from '../migration/session.js';
 import type { Step, StepContext } from '../migration/step.js';
+import { openExaminer } from '../proof/identity.js';
 import { mapLimited, sleep } from '../util/async.js';
 import { sum } from '../util/numbers.js';
 import { isRefusedByTarget, pendingChanges, type Site, undoChange } from './changes.js';
 import { type IndexProgress, type IndexWork, indexWorkKey } from './index-progress.js';
-import { notice } from './notices.js';
+import { notice, withdrawNotice } from './notices.js';
 import { SUSPENSION } from './suspension.js';
 
 const DATASETS_AT_ONCE = 4;
@@ -107,41 +108,67 @@ async function buildOne({ session, dataset, access }: Site, index: Index, presen
     if (!isRefusedByTarget(error)) throw error;
     return `it is not built. ${error.message}`;
   });
-  if (shortfall === undefined || listed) return;
+  const subject = `build ${dataset.id} ${index.name}`;
+  if (listed) return;
+  if (shortfall === undefined) return withdrawNotice(session, subject);
   const message = `The index ${index.name} on ${index.signature}: ${shortfall}`;
-  await notice(session, `build ${dataset.id} ${index.name}`, {
+  await notice(session, subject, {
     code: 'index-not-built',
     dataset: fullName(dataset.from),
     message,
   });
 }
 
-async function tasksOf(session: Session, when: Index['when']): Promise<Task[]> {
-  const { datasets } = await session.plan();
-  const suspends = when === 'after-copy' && (await session.job()).indexes === 'suspend';
-  const changes = suspends ? await pendingChanges(session, SUSPENSION) : [];
-  return datasets
-    .map((dataset) => ({
-      dataset,
-      planned: dataset.indexes?.filter((index) => index.when === when) ?? [],
-      suspended: changes.find((change) => change.dataset === dataset.id)?.before ?? [],
-    }))
-    .filter(({ planned, suspended }) => planned.length + suspended.length > 0);
+type Due = (index: Index) => boolean;
+
+const EVERY_INDEX: Due = () => true;
+
+function byOf({ run }: Migration): string {
+  return `${run.token} ${run.operationNumber}`;
 }
 
-async function buildAll(
-  { session, deadline }: StepContext,
-  phase: string,
-  when: Index['when'],
-): Promise<Outcome> {
+async function workOf({ session, migration }: StepContext, phase: string): Promise<IndexWork | undefined> {
+  const work = (await session.store.get<IndexWork>(session.partition, indexWorkKey(phase)))?.value;
+  return work?.by === byOf(migration) ? work : undefined;
+}
+
+/** Goes by the indexes that the source has now, which need not be those of the plan. */
+async function tasksOf(context: StepContext, phase: string, due: Due): Promise<Task[]> {
+  const { session } = context;
+  const [{ datasets }, examiner, work] = await Promise.all([
+    session.plan(),
+    openExaminer(session),
+    workOf(context, phase),
+  ]);
+  const suspends = phase === 'indexes' && (await session.job()).indexes === 'suspend';
+  const changes = suspends ? await pendingChanges(session, SUSPENSION) : [];
+  const tasks = await mapLimited(datasets, 2 * DATASETS_AT_ONCE, async (dataset): Promise<Task> => {
+    const suspended = changes.find((change) => change.dataset === dataset.id)?.before ?? [];
+    let planned = (await retrying(() => examiner.indexes(dataset))).wanted.filter(due);
+    // Building an index would create a target that has been dropped.
+    if (planned.length > 0 && (await retrying(() => examiner.identify('target', dataset))) === undefined)
+      planned = [];
+    // The first phase, and one that has begun, also wait for builds that the target lists and has not ended.
+    if (planned.length === 0 || phase === 'indexes' || work) return { dataset, planned, suspended };
+    const present = await retrying(async () => (await session.access(dataset)).indexes.list());
+    const lacking = planned.some(({ signature }) => !present.some((index) => index.signature === signature));
+    return { dataset, planned: lacking ? planned : [], suspended };
+  });
+  return tasks.filter(({ planned, suspended }) => planned.length + suspended.length > 0);
+}
+
+/** Whether `buildIndexes` has anything left to try. */
+export async function lacksIndexes(context: StepContext, phase: string): Promise<boolean> {
+  const finished = (await workOf(context, phase))?.finished ?? [];
+  return (await tasksOf(context, phase, EVERY_INDEX)).some(({ dataset }) => !finished.includes(dataset.id));
+}
+
+async function buildAll(context: StepContext, phase: string, tasks: Task[]): Promise<Outcome> {
+  const { session, migration, deadline, progressed } = context;
   const { store, partition } = session;
   const key = indexWorkKey(phase);
-  const tasks = await tasksOf(session, when);
-  const builder = new Builder(
-    session,
-    tasks,
-    new Set((await store.get<IndexWork>(partition, key))?.value.finished),
-  );
+  const builder = new Builder(session, tasks, new Set((await workOf(context, phase))?.finished));
+  const before = builder.finished.size;
   const ended = new AbortController();
   const work = mapLimited(tasks, DATASETS_AT_ONCE, (task) => builder.build(task)).finally(() =>
     ended.abort(),
@@ -151,7 +178,8 @@ async function buildAll(
   try {
     while (!ended.signal.aborted) {
       await sleep(LOOK_EVERY_MS, ended.signal);
-      await store.put(partition, [{ key, value: await builder.progress() }]);
+      await store.put(partition, [{ key, value: { ...(await builder.progress()), by: byOf(migration) } }]);
+      if (builder.finished.size > before) progressed();
       if (ended.signal.aborted) break;
       if (!isCurrent(await session.crew.head(), session.ref)) return STOP;
       if (Date.now() > deadline) return again();
@@ -163,16 +191,29 @@ async function buildAll(
   return builder.waiting ? again(WAIT_FOR_BUILD_MS) : DONE;
 }
 
-function indexStep(name: string, when: Index['when']): Step {
+/** Builds the source's indexes that are `due`, and answers `DONE` when each is there or has been refused. */
+export async function buildIndexes(context: StepContext, phase: string, due = EVERY_INDEX): Promise<Outcome> {
+  const tasks = await tasksOf(context, phase, due);
+  return tasks.length > 0 ? buildAll(context, phase, tasks) : DONE;
+}
+
+/** Shows its phase only when there is something to build. A cutover has built all that it was to. */
+function indexStep(name: string, due: Due): Step {
   return {
     name,
-    phase: name,
-    applies: async ({ session }) => (await tasksOf(session, when)).length > 0,
-    run: (context) => buildAll(context, name, when),
+    applies: ({ migration }) => Promise.resolve(migration.cutover?.record === undefined),
+    async run(context) {
+      const { session, migration } = context;
+      const tasks = await tasksOf(context, name, due);
+      if (tasks.length === 0) return DONE;
+      if (migration.phase !== name)
+        await session.engine.migrations.updateRun(session.ref, (current) => void (current.phase = name));
+      return buildAll(context, name, tasks);
+    },
   };
 }
 
 /** Every index makes every write dearer, so all but the unique ones wait until the records are in. */
-export const indexesStep = indexStep('indexes', 'after-copy');
-/** A TTL index would delete records while they are being compared. */
-export const expiryStep = indexStep('expiry', 'after-verification');
+export const indexesStep = indexStep('indexes', ({ when }) => when === 'after-copy');
+/** A TTL index would delete records while they are being compared. Any that the source has gained come with them. */
+export const expiryStep = indexStep('expiry', EVERY_INDEX);

@@ -13,6 +13,8 @@ export interface IndexProgress {
 export interface IndexWork extends IndexProgress {
   /** Ids of the datasets that have all of theirs. */
   finished: number[];
+  /** The run and operation that this holds for: the source may have other indexes by the next. */
+  by?: string;
 }
 
 export function indexWorkKey(phase: string): string {

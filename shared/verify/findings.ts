@@ -27,6 +27,12 @@ export interface Findings extends Survey {
   operation: number;
   mode: Mode;
   complete: boolean;
+  /** When it was complete, in ms since 1970. */
+  endedAt?: number;
+  /** The ids of the datasets that it compares. Default: all. */
+  only?: number[];
+  /** That operation has looked only at listed records, which says nothing of the others. */
+  listedOnly?: boolean;
   /** The passes whose items are the present differences, in the order of their names. */
   passes: string[];
   /** By dataset id. */
@@ -42,8 +48,10 @@ export async function loadFindings({ store, partition }: Shelf): Promise<Finding
 /** A step may run twice at once, so what a later operation wrote, or the same one completed, stands. */
 export async function saveFindings({ store, partition }: Shelf, findings: Findings): Promise<void> {
   if (await store.create(partition, KEY, findings)) return;
-  await update<Findings>(store, partition, KEY, ({ operation, complete, mode }) => {
-    const settled = operation === findings.operation && complete && mode === findings.mode;
+  await update<Findings>(store, partition, KEY, ({ operation, complete, mode, listedOnly }) => {
+    const superseded = findings.listedOnly ? !listedOnly : false;
+    const settled =
+      operation === findings.operation && (superseded || (complete && !listedOnly && mode === findings.mode));
     return operation > findings.operation || settled ? undefined : findings;
   });
 }

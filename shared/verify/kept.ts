@@ -7,6 +7,7 @@ import { mapLimited } from '../util/async.js';
 import { sortable } from '../util/numbers.js';
 
 const KEPT = 'kept:';
+const UNDONE = 'undone:';
 /** A record may be megabytes. */
 const MOST_KEPT_PER_PAGE = 20;
 
@@ -20,6 +21,15 @@ export interface KeptRecord {
   record: object;
 }
 
+export interface StoredKept extends KeptRecord {
+  /** What the repair put in its place. The first release did not keep that. */
+  written?: object;
+}
+
+export function keptPrefixOf(operation: number, dataset: number): string {
+  return `${KEPT}${sortable(operation)}:${sortable(dataset)}:`;
+}
+
 function placeOf(dataset: number, key: string): string {
   return `${sortable(dataset)}:${createHash('sha256').update(key).digest('hex').slice(0, 32)}`;
 }
@@ -27,7 +37,7 @@ function placeOf(dataset: number, key: string): string {
 export async function keep(
   { store, partition }: Shelf,
   { operation, dataset }: { operation: number; dataset: number },
-  records: readonly KeptRecord[],
+  records: readonly StoredKept[],
 ): Promise<void> {
   const entries = records.map((value) => ({
     key: `${KEPT}${sortable(operation)}:${placeOf(dataset, value.key)}`,
@@ -42,9 +52,41 @@ export async function listKept({ store, partition }: Shelf, page: PageRequest): 
   if (after !== undefined && !/^kept:[\w:]{1,100}$/.test(after))
     throw new Refusal('after: pass the "next" value of the page before, unchanged.');
   const limit = Math.min(page.limit, MOST_KEPT_PER_PAGE);
-  const entries = await store.list<KeptRecord>(partition, { prefix: KEPT, after, limit });
+  const entries = await store.list<StoredKept>(partition, { prefix: KEPT, after, limit });
   const next = entries.length === limit ? entries.at(-1)?.key : undefined;
-  return { items: entries.map(({ value }) => value), next };
+  return {
+    items: entries.map(({ value: { dataset, key, action, at, record } }) => ({
+      dataset,
+      key,
+      action,
+      at,
+      record,
+    })),
+    next,
+  };
+}
+
+/** The number of the latest operation that has kept anything, unless another undo than `by` has dealt with it. */
+export async function ensureUndoable({ store, partition }: Shelf, id: string, by?: number): Promise<number> {
+  let latest: number | undefined;
+  for (let after: string | undefined; ;) {
+    const [entry] = await store.list(partition, { prefix: KEPT, after, limit: 1 });
+    if (!entry) break;
+    const operation = Number(entry.key.split(':')[1]);
+    const undone = await store.get<{ by: number }>(partition, UNDONE + sortable(operation));
+    if (!undone || undone.value.by === by) latest = operation;
+    // Past every key of this operation.
+    after = `${KEPT}${sortable(operation)}_`;
+  }
+  if (latest !== undefined) return latest;
+  throw new Refusal(
+    `No repair of ${id} has overwritten or deleted anything that is still to be put back.`,
+    'conflict',
+  );
+}
+
+export function markUndone({ store, partition }: Shelf, operation: number, by: number): Promise<void> {
+  return store.put(partition, [{ key: UNDONE + sortable(operation), value: { by } }]);
 }
 
 /** Notes that these records get a write time of the repair's own, which is not to be compared again. */
@@ -67,4 +109,8 @@ export function wereRetimed(
     16,
     async (key) => (await store.get(partition, `retimed:${placeOf(dataset, key)}`)) !== undefined,
   );
+}
+
+export async function hasRetimed({ store, partition }: Shelf, dataset: number): Promise<boolean> {
+  return (await store.list(partition, { prefix: `retimed:${sortable(dataset)}:`, limit: 1 })).length > 0;
 }

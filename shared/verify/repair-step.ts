@@ -6,6 +6,8 @@ import { DONE, type Outcome } from '../migration/outcome.js';
 import type { Session } from '../migration/session.js';
 import type { Step, StepContext } from '../migration/step.js';
 import { refuseBlockers } from '../plan/assess.js';
+import { failedOf } from '../proof/check.js';
+import { identityChecks, notePreparedTargets, openExaminer } from '../proof/identity.js';
 import type { Pass, Shelf } from '../ranges/pass.js';
 import type { Counts } from '../ranges/range.js';
 import { sortable } from '../util/numbers.js';
@@ -24,6 +26,8 @@ import { rangesOfItems } from './item-ranges.js';
 import { lanesForWrites, recountRejects, replayRejects } from './replay.js';
 import { runStages, type Stage } from './stage.js';
 import { survey } from './survey.js';
+import { undoRepair } from './undo.js';
+import { verifyAs } from './verify-step.js';
 
 export const DELETE_EXTRAS = 'deleteExtras';
 export const REWRITE = 'rewriteDifferences';
@@ -47,11 +51,17 @@ export async function ensureRepairable(
   throw new Refusal(`${id} has no finished verification to repair from. Verify it first.`, 'conflict');
 }
 
-/** A target that the verification did not find is created as a migration would create it. */
-async function createTargets(session: Session, { incomparable }: Findings): Promise<void> {
+async function ensureSameSource(session: Session): Promise<void> {
+  const [other] = failedOf(await identityChecks(session, await openExaminer(session), 'source'));
+  if (other) throw new Refusal(`${other.detail} To repair from it all the same, add --force.`);
+}
+
+/** A target that the verification did not find, or that has been made anew, is prepared as a migration would do it. */
+async function prepareTargets(session: Session, { incomparable }: Findings): Promise<void> {
   const plan = await session.plan();
-  for (const id of incomparable) {
-    const dataset = await session.dataset(id);
+  const checks = await identityChecks(session, await openExaminer(session), 'target');
+  const due = plan.datasets.filter(({ id }) => incomparable.includes(id) || checks[id]?.result === 'failed');
+  for (const dataset of due) {
     const findings = plan.findings.filter(
       (finding) => finding.dataset === fullName(dataset.from) && finding.code !== 'target-not-empty',
     );
@@ -59,6 +69,7 @@ async function createTargets(session: Session, { incomparable }: Findings): Prom
     const access = await session.access(dataset);
     await retrying(() => access.prepare());
   }
+  if (due.length > 0) await notePreparedTargets(session);
 }
 
 /** The figures of the verification, with the differences that the last pass left. */
@@ -80,19 +91,16 @@ function countsAfter(before: Findings['counts'], passes: Pass[]): Findings['coun
 /** Sends the differences through one pass for each activity. What the last one lists are the new findings. */
 async function revisit(context: StepContext, findings: Findings, activities: string[]): Promise<Outcome> {
   const { session, migration } = context;
-  const { operation: asked, operationNumber: operation } = migration.run;
+  const { operation: asked, operationNumber: operation, options } = migration.run;
   const nameOf = (activity: string): string => `${REPAIR_PASSES}${sortable(operation)}-${activity}`;
-  if (findings.operation === operation) {
-    await dropSuperseded(session, findings);
-    return DONE;
-  }
   const mostLanes = await lanesForWrites(session);
   const stages = activities.map((activity): Stage => ({
     name: nameOf(activity),
     activity,
     mostLanes,
     async ranges(earlier) {
-      if (activity === REWRITE) await createTargets(session, findings);
+      if (asked === 'repair' && earlier.length === 0 && !options.force) await ensureSameSource(session);
+      if (activity === REWRITE) await prepareTargets(session, findings);
       const from = earlier.length > 0 ? earlier.slice(-1) : await loadPasses(session, findings.passes);
       return rangesOfItems(session, from, KINDS);
     },
@@ -103,6 +111,7 @@ async function revisit(context: StepContext, findings: Findings, activities: str
     ...findings,
     ...(await survey(session)),
     operation,
+    listedOnly: true,
     passes: passes.slice(-1).map(({ name }) => name),
     counts: countsAfter(findings.counts, passes),
     repair: asked === 'repair' ? totalOf(countsOf(passes.map(({ result }) => result))) : undefined,
@@ -112,31 +121,56 @@ async function revisit(context: StepContext, findings: Findings, activities: str
   return DONE;
 }
 
+/** Records that were never listed may have changed since, so an operation that leaves none listed verifies anew. */
+async function verifyAgain(context: StepContext): Promise<Outcome> {
+  const findings = await loadFindings(context.session);
+  const operation = context.migration.run.operationNumber;
+  if (findings?.operation !== operation) return DONE;
+  const left = totalOf(findings.counts);
+  return findings.listedOnly && KINDS.some((kind) => left[kind])
+    ? DONE
+    : verifyAs(context, findings.mode, operation);
+}
+
 /** Extras go first: one may hold the `_id` or the unique value that a missing record needs. */
+async function repair(context: StepContext): Promise<Outcome> {
+  const { session, migration } = context;
+  const { options, operationNumber } = migration.run;
+  if ((await loadFindings(session))?.operation === operationNumber) return DONE;
+  const findings = await ensureRepairable(session, migration, options);
+  return revisit(context, findings, options.deleteExtra ? [DELETE_EXTRAS, REWRITE] : [REWRITE]);
+}
+
+/** Looks again at what the last verification found. */
+async function recheck(context: StepContext): Promise<Outcome> {
+  const findings = await loadFindings(context.session);
+  const due =
+    findings?.complete &&
+    findings.mode !== 'off' &&
+    findings.operation !== context.migration.run.operationNumber;
+  return due ? revisit(context, findings, [RECHECK]) : DONE;
+}
+
+async function inTurn(
+  context: StepContext,
+  ...parts: ((context: StepContext) => Promise<Outcome>)[]
+): Promise<Outcome> {
+  for (const part of parts) {
+    const outcome = await part(context);
+    if (outcome.next !== 'done') return outcome;
+  }
+  return DONE;
+}
+
 export const repairStep: Step = {
   name: 'repair',
   phase: 'repair',
-  async run(context): Promise<Outcome> {
-    const { session, migration } = context;
-    const { options } = migration.run;
-    const findings = await ensureRepairable(session, migration, options);
-    const outcome = await revisit(
-      context,
-      findings,
-      options.deleteExtra ? [DELETE_EXTRAS, REWRITE] : [REWRITE],
-    );
-    return outcome.next === 'done' ? recountRejects(context) : outcome;
-  },
+  run: (context) =>
+    inTurn(context, context.migration.run.options.undo ? undoRepair : repair, recountRejects, verifyAgain),
 };
 
-/** Retries the rejects, then looks again at what the last verification found. */
 export const replayStep: Step = {
   name: 'replay',
   phase: 'replay',
-  async run(context): Promise<Outcome> {
-    const outcome = await replayRejects(context);
-    if (outcome.next !== 'done') return outcome;
-    const findings = await loadFindings(context.session);
-    return findings?.complete && findings.mode !== 'off' ? revisit(context, findings, [RECHECK]) : DONE;
-  },
+  run: (context) => inTurn(context, replayRejects, recheck, verifyAgain),
 };

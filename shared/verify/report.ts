@@ -2,6 +2,9 @@ import { fullName } from '../database/names.js';
 import type { Migration } from '../migration/migration.js';
 import type { Paged, PageRequest } from '../operations.js';
 import type { Plan } from '../plan/plan.js';
+import { failedOf } from '../proof/check.js';
+import type { Proof } from '../proof/proof.js';
+import { LATECOMER } from '../proof/scope.js';
 import { pageOfItems } from '../ranges/items.js';
 import { type Shelf, tallyPass } from '../ranges/pass.js';
 import type { Counts } from '../ranges/range.js';
@@ -50,7 +53,9 @@ export interface OverallVerification extends Verification {
 export interface Repair {
   rewritten: number;
   deleted: number;
-  /** Left alone, because the target no longer held what the verification saw. */
+  /** By an undo, which sets only this and the figures below. */
+  restored?: number;
+  /** Left alone, because the target no longer held what the verification saw, or what the repair left. */
   changed: number;
   /** Tried, and still not right. */
   failed: number;
@@ -78,8 +83,15 @@ function figuresOf(counts: Counts = {}): Verification {
   return { compared: compared ?? matched, missing, different, extra, expired, reordered, ru };
 }
 
-function repairOf({ rewritten = 0, deleted = 0, changed = 0, failed = 0, ru = 0 }: Counts): Repair {
-  return { rewritten, deleted, changed, failed, ru: Math.round(ru) };
+function repairOf({ rewritten = 0, deleted = 0, restored, changed = 0, failed = 0, ru = 0 }: Counts): Repair {
+  return {
+    rewritten,
+    deleted,
+    ...(restored !== undefined && { restored }),
+    changed,
+    failed,
+    ru: Math.round(ru),
+  };
 }
 
 /** The rule of three: when none of n is wrong, fewer than 3 in n are, with 95 % confidence. */
@@ -138,6 +150,20 @@ export async function verificationSections(
     },
     byDataset: Object.fromEntries(byDataset),
   };
+}
+
+/** A verification is not clean while a check of the proof has failed, and lists what the proof found of the schema. */
+export function underProof(
+  verification: OverallVerification | undefined,
+  proof: Proof,
+): OverallVerification | undefined {
+  if (!verification || proof.verdict === 'unproved') return verification;
+  const failed = failedOf(proof.checks);
+  const schema = failed
+    .filter(({ check, detail }) => check === 'schema' || detail.startsWith(LATECOMER))
+    .map(({ dataset = '', detail }) => ({ dataset, message: detail }));
+  const clean = verification.complete && failed.length === 0;
+  return { ...verification, schema, clean, identical: clean && verification.mode === 'full' };
 }
 
 async function pageOf(

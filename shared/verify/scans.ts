@@ -83,6 +83,7 @@ export async function scanTarget(work: RangeWork): Promise<void> {
       }
     }
     sheet.count('matched', matched.length);
+    sheet.count('scanned', records.length);
     return { counts: addCounts(sheet.counts, sumKeys(matched)), items: sheet.items };
   });
 }

@@ -5,7 +5,7 @@ import type { Step, StepContext } from '../migration/step.js';
 import type { NewRange, Pass } from '../ranges/pass.js';
 import type { Counts } from '../ranges/range.js';
 import { splitDatasets } from '../ranges/split.js';
-import { loadSync } from '../sync/state.js';
+import { blindDatasets } from '../sync/state.js';
 import { sortable } from '../util/numbers.js';
 import {
   countsOf,
@@ -44,7 +44,9 @@ function countsIn(pass: Pass | undefined, { id }: Dataset): Counts {
   return pass?.result?.[id]?.counts ?? {};
 }
 
-function stagesOf(context: StepContext, { operation, mode, incomparable }: Findings): Stage[] {
+export function scanStages(context: StepContext, { operation, mode, incomparable, only }: Findings): Stage[] {
+  const scans = (side: Side, taskOf: (dataset: Dataset) => Task | undefined): Promise<NewRange[]> =>
+    scansOf(context, side, (dataset) => (only?.includes(dataset.id) === false ? undefined : taskOf(dataset)));
   const named = (part: string): string => `${VERIFY_PASSES}${sortable(operation)}-${mode}-${part}`;
   if (mode === 'off') return [];
   if (mode === 'sample') {
@@ -53,7 +55,7 @@ function stagesOf(context: StepContext, { operation, mode, incomparable }: Findi
       sample: { share: SAMPLE_SIZE / Math.max(SAMPLE_SIZE, records), seed },
       emptyTarget: incomparable.includes(id),
     });
-    return [{ name: named('1'), activity: SCAN_SOURCE, ranges: () => scansOf(context, 'source', taskOf) }];
+    return [{ name: named('1'), activity: SCAN_SOURCE, ranges: () => scans('source', taskOf) }];
   }
   const keysOnly = mode === 'count';
   const isEmpty = (target: Pass | undefined, dataset: Dataset): boolean => !countsIn(target, dataset).read;
@@ -61,14 +63,13 @@ function stagesOf(context: StepContext, { operation, mode, incomparable }: Findi
     {
       name: named('1'),
       activity: SCAN_TARGET,
-      ranges: () =>
-        scansOf(context, 'target', ({ id }) => (incomparable.includes(id) ? undefined : { keysOnly })),
+      ranges: () => scans('target', ({ id }) => (incomparable.includes(id) ? undefined : { keysOnly })),
     },
     {
       name: named('2'),
       activity: SCAN_SOURCE,
       ranges: ([target]) =>
-        scansOf(context, 'source', (dataset) =>
+        scans('source', (dataset) =>
           isEmpty(target, dataset) ? { emptyTarget: true, sample: { share: 1, seed: 0 } } : { keysOnly },
         ),
     },
@@ -76,7 +77,7 @@ function stagesOf(context: StepContext, { operation, mode, incomparable }: Findi
       name: named('3'),
       activity: SCAN_SOURCE,
       ranges: ([target, source]) =>
-        scansOf(context, 'source', (dataset) => {
+        scans('source', (dataset) => {
           const seen = countsIn(target, dataset);
           const buckets = unevenBuckets(seen, countsIn(source, dataset));
           if (buckets.length === 0) return undefined;
@@ -87,26 +88,37 @@ function stagesOf(context: StepContext, { operation, mode, incomparable }: Findi
 }
 
 /** The findings of this operation, complete or not. */
-async function begin(context: StepContext, mode: Mode, operation: number): Promise<Findings> {
+async function begin(
+  context: StepContext,
+  mode: Mode,
+  operation: number,
+  only?: number[],
+): Promise<Findings> {
   const { session } = context;
   const earlier = await loadFindings(session);
-  if (earlier?.operation === operation && earlier.mode === mode) return earlier;
+  if (earlier?.operation === operation && earlier.mode === mode && !earlier.listedOnly) return earlier;
   const surveyed = mode === 'off' ? { schema: [], incomparable: [] } : await survey(session);
-  const findings: Findings = { operation, mode, complete: false, passes: [], counts: {}, ...surveyed };
-  findings.passes = stagesOf(context, findings).map(({ name }) => name);
+  const findings: Findings = { operation, mode, only, complete: false, passes: [], counts: {}, ...surveyed };
+  if (earlier?.operation === operation) findings.repair = earlier.repair;
+  findings.passes = scanStages(context, findings).map(({ name }) => name);
   await saveFindings(session, findings);
   return findings;
 }
 
 /** Scans the target, sums the source's keys, and looks up those that the sums leave in doubt. */
-export async function verifyAs(context: StepContext, mode: Mode, operation: number): Promise<Outcome> {
+export async function verifyAs(
+  context: StepContext,
+  mode: Mode,
+  operation: number,
+  only?: number[],
+): Promise<Outcome> {
   const { session } = context;
-  const findings = await begin(context, mode, operation);
+  const findings = await begin(context, mode, operation, only);
   if (!findings.complete) {
-    const passes = await runStages(session, stagesOf(context, findings));
+    const passes = await runStages(session, scanStages(context, findings));
     if (!Array.isArray(passes)) return passes;
     const counts = countsOf(passes.map(({ result }) => result));
-    await saveFindings(session, { ...findings, complete: true, counts });
+    await saveFindings(session, { ...findings, complete: true, endedAt: Date.now(), counts });
   }
   await dropSuperseded(session, findings);
   return DONE;
@@ -136,7 +148,9 @@ export const verifyLiveStep: Step = {
   phase: 'verify',
   async run(context): Promise<Outcome> {
     const { session, migration } = context;
-    const mode = (await loadSync(session))?.seesDeletes ? (await session.job()).verify : 'off';
-    return verifyAs(context, mode, migration.run.operationNumber);
+    const blind = await blindDatasets(session);
+    const seen = (await session.plan()).datasets.map(({ id }) => id).filter((id) => !blind.includes(id));
+    const mode = seen.length > 0 ? (await session.job()).verify : 'off';
+    return verifyAs(context, mode, migration.run.operationNumber, seen);
   },
 };

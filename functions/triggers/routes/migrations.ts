@@ -1,7 +1,7 @@
 import type { HttpResponseInit } from '@azure/functions';
 import * as z from 'zod';
 import { budgetSchema, jobSchema } from '../../../shared/job/schema.js';
-import { ID_OR_NAME } from '../../../shared/migration/migrations.js';
+import { ID_OR_NAME, MIGRATION_NAME } from '../../../shared/migration/migrations.js';
 import type { Report } from '../../../shared/migration/report.js';
 import type { Operations } from '../../../shared/operations.js';
 import { pageQuery } from '../paging.js';
@@ -11,7 +11,7 @@ import { json, route, type Route } from '../route.js';
 const params = z.object({
   id: z
     .string()
-    .regex(ID_OR_NAME, "must be a migration's id or a job's name: letters, digits, - and _")
+    .regex(MIGRATION_NAME, "must be a migration's id or a job's name: letters, digits, - and _")
     .describe("A migration's id, or a job's name for its latest migration."),
 });
 
@@ -19,7 +19,17 @@ const job = { name: 'job', schema: jobSchema };
 
 const repairOptions = z.strictObject({
   deleteExtra: z.boolean().default(false).describe('Also delete records that are only in the target.'),
-  force: z.boolean().default(false).describe('Go ahead after a cutover.'),
+  force: z.boolean().default(false).describe('Go ahead after a cutover, or from another source.'),
+  undo: z.boolean().optional().describe('Put back what the last repair overwrote or deleted.'),
+});
+
+const resumeOptions = z.strictObject({
+  force: z.boolean().default(false).describe('Take the sync up again after a flawed cutover.'),
+});
+
+const cutoverOptions = z.strictObject({
+  check: z.boolean().default(false).describe('Only rehearse, and answer with the proof. Nothing is changed.'),
+  force: z.boolean().default(false).describe('Go ahead even if that deletes most of a dataset.'),
 });
 
 function accepted(report: Report, more?: object): HttpResponseInit {
@@ -27,10 +37,12 @@ function accepted(report: Report, more?: object): HttpResponseInit {
 }
 
 /** POST /api/migrations/{id}/verb */
-function action(
+function action<Options>(
   verb: string,
   summary: string,
-  act: (operations: Operations, id: string) => Promise<Report>,
+  act: (operations: Operations, id: string, options: Options) => Promise<Report>,
+  // Refuses an option that it does not know, rather than doing something else than was asked.
+  schema = z.strictObject({}) as z.ZodType<Options>,
 ): Route {
   return route({
     name: `${verb}Migration`,
@@ -38,11 +50,10 @@ function action(
     path: `migrations/{id}/${verb}`,
     summary,
     params,
-    // Refuses an option, rather than doing something else than was asked.
-    body: { name: 'request', schema: z.strictObject({}) },
+    body: { name: 'request', schema },
     status: 202,
     response: responses.report,
-    handle: async ({ operations, params }) => accepted(await act(operations, params.id)),
+    handle: async ({ operations, params, body }) => accepted(await act(operations, params.id, body)),
   });
 }
 
@@ -164,12 +175,18 @@ export const MIGRATION_ROUTES: Route[] = [
     handle: ({ operations, params }) => json(operations.ranges(params.id)),
   }),
   action('pause', 'Stops at a checkpoint, to be resumed.', (operations, id) => operations.pause(id)),
-  action('resume', 'Goes on with a paused or failed migration.', (operations, id) => operations.resume(id)),
+  action(
+    'resume',
+    'Goes on with a paused or failed migration.',
+    (operations, id, options) => operations.resume(id, options),
+    resumeOptions,
+  ),
   action('cancel', 'Gives a migration up. What was copied stays.', (operations, id) => operations.cancel(id)),
   action(
     'cutover',
     'Ends an online migration, once the writes to its source have been stopped.',
-    (operations, id) => operations.cutover(id),
+    (operations, id, options) => operations.cutover(id, options),
+    cutoverOptions,
   ),
   action('verify', 'Compares the two sides again.', (operations, id) => operations.perform(id, 'verify')),
   action('replay', 'Reads the rejects from the source again, and retries them.', (operations, id) =>

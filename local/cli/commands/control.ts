@@ -1,5 +1,6 @@
 import type { Report } from '../../../shared/migration/report.js';
 import { stageOf } from '../../../shared/migration/stage.js';
+import type { ResumeOptions } from '../../../shared/operations.js';
 import { sleep } from '../../../shared/util/async.js';
 import { withBackend } from '../backend.js';
 import { EXIT } from '../exit-code.js';
@@ -38,9 +39,9 @@ export function stop(verb: 'pause' | 'cancel', name: string, options: CommonOpti
   );
 }
 
-export function resume(name: string, options: CommonOptions): Promise<number> {
+export function resume(name: string, options: CommonOptions & ResumeOptions): Promise<number> {
   return withBackend(options, async (backend) => {
-    const report = await backend.operations.resume(name);
+    const report = await backend.operations.resume(name, { force: options.force });
     if (!backend.app || (await backend.app.attend(report.id))) return followToEnd(backend, report, options);
     return say(report, options, [`${report.id} goes on in the process that was running it.`]);
   });

@@ -6,6 +6,7 @@ import type { CommonOptions, JobOptions } from '../options.js';
 export interface RepairOptions extends CommonOptions {
   deleteExtra?: boolean;
   force?: boolean;
+  undo?: boolean;
 }
 
 export async function verify(path: string | undefined, options: JobOptions): Promise<number> {
@@ -16,8 +17,12 @@ export async function verify(path: string | undefined, options: JobOptions): Pro
 }
 
 export function repair(name: string, options: RepairOptions): Promise<number> {
-  const { deleteExtra = false, force = false } = options;
+  const { deleteExtra = false, force = false, undo } = options;
   return withBackend(options, async (backend) =>
-    followToEnd(backend, await backend.operations.perform(name, 'repair', { deleteExtra, force }), options),
+    followToEnd(
+      backend,
+      await backend.operations.perform(name, 'repair', { deleteExtra, force, ...(undo && { undo }) }),
+      options,
+    ),
   );
 }

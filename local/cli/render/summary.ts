@@ -28,6 +28,12 @@ function ledgerOf({ datasets, totals, operation, sync }: Report): string[] {
   );
 }
 
+function filterLines({ datasets }: Report): string[] {
+  return datasets.flatMap(({ from, filter }) =>
+    filter ? `Of ${from}, only what matches ${JSON.stringify(filter)}` : [],
+  );
+}
+
 /** A command for this migration, ready to paste. */
 export function commandFor(verb: string, { id }: Report, { state, url }: CommonOptions): string {
   const quoted = (text: string): string => (/^[\w./:\\-]+$/.test(text) ? text : `'${text}'`);
@@ -66,7 +72,7 @@ export function summaryOf(report: Report, options: CommonOptions): string[] {
       `Began ${createdAt}${endedAt === undefined ? '' : `, ${state} ${endedAt}`}`,
     ],
     running ? [...barsOf(report, 100, 20), ...paceOf(report)] : [],
-    ledgerOf(report),
+    [...ledgerOf(report), ...filterLines(report)],
     running ? [] : closingOf(report),
     adviceOf(report, options),
     verificationLines(report, (verb) => commandFor(verb, report, options)),

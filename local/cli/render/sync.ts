@@ -1,4 +1,5 @@
 import type { Report } from '../../../shared/migration/report.js';
+import { failedOf, textOf } from '../../../shared/proof/check.js';
 import { formatCount, formatDuration, plural } from '../../../shared/util/format.js';
 
 /** For a progress line, while changes are being applied. */
@@ -32,8 +33,10 @@ export function syncLines({ state, sync }: Report): string[] {
   const { applied, written, deleted, ru, syncedTo, cutover, message } = sync;
   const counts = `Sync: ${plural(applied, 'change')} applied (${formatCount(written)} written, ${formatCount(deleted)} deleted, ${formatCount(ru)} RU).`;
   if (state === 'completed' || cutover === 'safe' || cutover === 'flawed') return [counts, message ?? ''];
-  const refusal =
-    cutover === 'refused' ? ['The cutover was refused: writes still arrived in the source.'] : [];
+  const reasons = failedOf(sync.proof?.checks ?? [])
+    .map(textOf)
+    .join(' ');
+  const refusal = cutover === 'refused' ? [`The cutover was refused. ${reasons}`.trimEnd()] : [];
   return [
     counts,
     ...refusal,

@@ -1,0 +1,68 @@
+// What a cutover compares before it puts things right: all of each dataset whose deletes give no events.
+import { fullName } from '../database/names.js';
+import type { Outcome } from '../migration/outcome.js';
+import type { Session } from '../migration/session.js';
+import type { StepContext } from '../migration/step.js';
+import { type Check, checkOf } from '../proof/check.js';
+import { loadPass } from '../ranges/pass.js';
+import { formatCount, plural } from '../util/format.js';
+import { countsOf, type Findings, loadFindings } from '../verify/findings.js';
+import { runStages } from '../verify/stage.js';
+import { scanStages, verifyAs } from '../verify/verify-step.js';
+import { FOREIGN_PASS } from './foreign.js';
+import type { Attempt } from './quiet.js';
+
+/** Fewer deletes than this are never taken for a mistake. */
+const HARMLESS_DELETES = 100;
+
+async function findingsOf(session: Session): Promise<Findings> {
+  const findings = await loadFindings(session);
+  if (!findings) throw new Error(`The store has lost the verification of ${session.ref.id}.`);
+  return findings;
+}
+
+/** The verification that the cutover goes on from. `blind`: the ids of the datasets to compare now. */
+export async function compareBlind(
+  context: StepContext,
+  { operation }: Attempt,
+  blind: number[],
+): Promise<Findings | Outcome> {
+  const { session } = context;
+  if (blind.length === (await session.plan()).datasets.length) {
+    const earlier = await loadFindings(session);
+    if (earlier?.complete && earlier.operation >= operation - 1) return earlier;
+    const verified = await verifyAs(context, 'full', operation - 1);
+    return verified.next === 'done' ? findingsOf(session) : verified;
+  }
+  // The others were compared while they were syncing, and that comparison must outlive a refusal.
+  const live = await findingsOf(session);
+  if (blind.length === 0) return live;
+  const passes = await runStages(
+    session,
+    scanStages(context, { ...live, operation: operation - 1, mode: 'full', only: blind }),
+  );
+  if (!Array.isArray(passes)) return passes;
+  return {
+    ...live,
+    passes: [...new Set([...live.passes, ...passes.map(({ name }) => name)])],
+    counts: { ...live.counts, ...countsOf(passes.map(({ result }) => result)) },
+  };
+}
+
+/** A source that looks empty because the wrong one is read must not empty the target. */
+export async function massDeletions(
+  session: Session,
+  { counts }: Findings,
+  blind: number[],
+): Promise<Check[]> {
+  const others = countsOf([(await loadPass(session, FOREIGN_PASS))?.result]);
+  return (await session.plan()).datasets.flatMap(({ id, from }) => {
+    const { extra = 0, matched = 0 } = counts[id] ?? {};
+    const deletes = extra - (others[id]?.foreign ?? 0);
+    if (!blind.includes(id) || deletes <= HARMLESS_DELETES || deletes <= matched) return [];
+    const detail =
+      `The cutover would delete ${formatCount(deletes)} of the target's ${plural(deletes + matched, 'record')}, which the source no longer ` +
+      'has and no change has named. Check that this is the right source. If they were deleted on purpose, cut over with --force.';
+    return [checkOf('records', 'failed', detail, fullName(from))];
+  });
+}

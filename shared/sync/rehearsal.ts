@@ -1,0 +1,186 @@
+// A cutover's checks while the application still writes. It writes to no database, and stores nothing.
+import type { Dataset } from '../database/database.js';
+import { Fault } from '../database/fault.js';
+import { fullName } from '../database/names.js';
+import { retrying } from '../database/retry.js';
+import { Discontinuity, type Feed } from '../database/tracking.js';
+import { Refusal } from '../errors.js';
+import type { Migration } from '../migration/migration.js';
+import type { Session } from '../migration/session.js';
+import { byTarget, type Group } from '../plan/owners.js';
+import { type Check, checkOf } from '../proof/check.js';
+import { type Brief, Examination } from '../proof/examination.js';
+import { GROUPS_AT_ONCE } from '../proof/examine.js';
+import { type Proof, proofOf } from '../proof/proof.js';
+import { chunksOf } from '../ranges/items.js';
+import { mapLimited } from '../util/async.js';
+import type { Difference } from '../verify/difference.js';
+import { type Findings, loadFindings, loadPasses } from '../verify/findings.js';
+import { Parking } from './backlog.js';
+import { comparisonSeconds } from './findings.js';
+import { leastDowntimeSeconds } from './quiet.js';
+import { type FeedState, loadFeed } from './shift.js';
+import { blindDatasets, positionOf, routeOf, syncOf, type SyncState, trackerOf } from './state.js';
+
+const MOST_CHANGING = 200_000;
+const MOST_SUSPECTS = 1000;
+const CHANGES_AT_ONCE = 5000;
+
+export interface Rehearsal {
+  /** From stopping the writes to the cutover's answer, without the building of indexes. */
+  downtimeSeconds: number;
+}
+
+/** The records that have changed since the sync's last checkpoint, and may therefore differ without being wrong. */
+class Changing {
+  readonly subjects = new Set<string>();
+
+  constructor(
+    private readonly feed: Feed,
+    private position: string,
+  ) {}
+
+  /** False when there are too many to hold. */
+  async catchUp(): Promise<boolean> {
+    const goal = { moment: await retrying(() => this.feed.now()), urgent: true };
+    while (this.subjects.size <= MOST_CHANGING) {
+      const { changes, position, caughtUp } = await retrying(() =>
+        this.feed.read(this.position, CHANGES_AT_ONCE, goal),
+      );
+      for (const { subject } of changes) this.subjects.add(subject);
+      this.position = position;
+      if (caughtUp) return true;
+    }
+    return false;
+  }
+
+  async among(keys: string[]): Promise<Set<string>> {
+    const known = await this.catchUp();
+    return new Set(keys.filter((key) => !known || this.subjects.has(this.feed.subjectOf(key))));
+  }
+}
+
+/** By dataset id, keys that the verification listed. Most were only caught changing. */
+async function listedKeys(session: Session, findings: Findings | undefined): Promise<Map<number, string[]>> {
+  const listed = new Map<number, string[]>();
+  for (const pass of await loadPasses(session, findings?.complete ? findings.passes : [])) {
+    for await (const { dataset, items } of chunksOf<Difference>(session, pass))
+      listed.set(
+        dataset,
+        [...(listed.get(dataset) ?? []), ...items.map(({ key }) => key)].slice(0, MOST_SUSPECTS),
+      );
+  }
+  return listed;
+}
+
+async function changingOf(
+  session: Session,
+  sync: SyncState,
+  streams: FeedState['streams'],
+): Promise<Map<number, Changing>> {
+  const all = new Map<number, Changing>();
+  for (const dataset of (await session.plan()).datasets) {
+    const { feed } = await trackerOf(session, dataset);
+    if (feed)
+      all.set(
+        dataset.id,
+        new Changing(feed, streams[routeOf(dataset)]?.position ?? positionOf(sync, dataset)),
+      );
+  }
+  return all;
+}
+
+/** A source that can no longer be followed is an answer of the rehearsal, not a failure of it. */
+async function ofGroup(examination: Examination, group: Group): Promise<Check[]> {
+  try {
+    return await examination.ofGroup(group);
+  } catch (error) {
+    if (!(error instanceof Discontinuity)) throw error;
+    return [checkOf('source', 'failed', error.message, fullName(group[0].from))];
+  }
+}
+
+async function examineLive(
+  session: Session,
+  migration: Migration,
+): Promise<{ proof: Proof; rehearsal: Rehearsal }> {
+  const [{ datasets }, job, sync, blind] = await Promise.all([
+    session.plan(),
+    session.job(),
+    syncOf(session),
+    blindDatasets(session),
+  ]);
+  const began = Date.now();
+  const { streams = {} } = (await loadFeed(session))?.state ?? {};
+  const [findings, changing] = await Promise.all([loadFindings(session), changingOf(session, sync, streams)]);
+  const verified =
+    findings?.complete && findings.operation >= (migration.reopened ?? 1) ? findings : undefined;
+  const listed = await listedKeys(session, verified);
+
+  const briefOf = async (dataset: Dataset): Promise<Brief> => {
+    const { compared, records } = verified?.counts[dataset.id] ?? {};
+    const changes = streams[routeOf(dataset)]?.changes ?? 0;
+    const brief = {
+      compared: {
+        mode: verified?.mode ?? 'off',
+        counts: { compared, records },
+        at: verified?.endedAt,
+        changes,
+      },
+    };
+    if (blind.includes(dataset.id)) return { ...brief, later: 'The cutover compares them in full.' };
+    if (!verified) return { ...brief, later: 'The verification has not ended. A cutover would wait for it.' };
+    const parked = [...(await Parking.open(session, dataset)).byKey.keys()].slice(0, MOST_SUSPECTS);
+    const among = async (keys: string[]): Promise<Set<string>> =>
+      (await changing.get(dataset.id)?.among(keys)) ?? new Set();
+    return {
+      ...brief,
+      sample: { suspects: [...parked, ...(listed.get(dataset.id) ?? [])], changing: among },
+    };
+  };
+  const examination = await Examination.open(session, migration, {
+    briefOf,
+    rehearsal: true,
+    async changing({ id }) {
+      const own = changing.get(id);
+      return !own || (await own.catchUp()) ? (own?.subjects.size ?? 0) : Infinity;
+    },
+  });
+  const ofGroups = await mapLimited(byTarget(datasets), GROUPS_AT_ONCE, (group) =>
+    ofGroup(examination, group),
+  );
+  const checks = [...(await examination.ofJob()), ...ofGroups.flat()];
+  const heading = examination.heading();
+  checks.push(
+    checkOf('quiet', 'skipped', 'Only the cutover checks this, once the writes have been stopped.'),
+  );
+
+  const comparing = comparisonSeconds(
+    datasets.filter(({ id }) => blind.includes(id)),
+    job,
+    sync.by === 'sweep',
+  );
+  const behindMs = Math.max(
+    0,
+    ...Object.values(streams).map(({ quiet, syncedTo }) => (quiet ? 0 : began - syncedTo)),
+  );
+  const seconds = comparing + (Date.now() - began + behindMs) / 1000;
+  return {
+    proof: proofOf({
+      ...heading,
+      checks,
+      compared: blind.length > 0 || (verified?.mode ?? 'off') !== 'off',
+      notRun: 'It could not be checked.',
+    }),
+    rehearsal: { downtimeSeconds: Math.ceil(Math.max(leastDowntimeSeconds(), seconds)) },
+  };
+}
+
+/** Every check of a cutover but `quiet`. Throws a `Refusal` when a server cannot be asked. */
+export async function rehearse(session: Session, migration: Migration): ReturnType<typeof examineLive> {
+  try {
+    return await examineLive(session, migration);
+  } catch (error) {
+    throw error instanceof Fault ? new Refusal(error.message) : error;
+  }
+}
