@@ -8,6 +8,7 @@ import { lookUp } from './lookup.js';
 import { prepare } from './prepare.js';
 import { DocumentReader } from './reader.js';
 import type { RawDocument } from './raw-document.js';
+import { openSeries } from './series-access.js';
 import type { Route } from './shape.js';
 import { divide, split } from './split.js';
 import { targetIndexes } from './target-indexes.js';
@@ -20,7 +21,7 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
   const { target, dataset, job } = route;
   const views = { source: viewOf(route, 'source'), target: viewOf(route, 'target') };
   let seenToExist = false;
-  return {
+  const access: DatasetAccess<RawDocument> = {
     async prepare() {
       await prepare(route);
       seenToExist = true;
@@ -53,4 +54,6 @@ export function openAccess(route: Route): DatasetAccess<RawDocument> {
     lookup: (side, keys) =>
       lookUp({ ...views[side], latest: side === 'source' && job.mode === 'online' }, keys),
   };
+  const { series } = dataset.shape;
+  return series ? openSeries(route, series, views, access) : access;
 }

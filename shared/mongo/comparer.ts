@@ -11,12 +11,12 @@ import type { Side } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Refusal } from '../errors.js';
 import { collectionExists } from './catalog.js';
+import { matchingUnderCollation } from './collated-match.js';
 import { differingFields } from './differing-fields.js';
 import { DocumentFixer } from './fixer.js';
 import { idOf, keyDocumentOf } from './keys.js';
 import { endOf, type Lifetime, watchLifetimes } from './lifetimes.js';
 import { findByIds } from './lookup.js';
-import type { RawValue } from './raw-bson.js';
 import type { Bill } from './server.js';
 import { type RawDocument, rawDocument } from './raw-document.js';
 import type { Route } from './shape.js';
@@ -45,29 +45,27 @@ async function partnersOf(
   );
 }
 
-/** The server tells, as only it knows all of the query language. */
-async function matching(
-  view: View,
-  documents: readonly RawDocument[],
-  filter: RawValue | undefined,
-  bill: Bill,
-): Promise<RawDocument[]> {
-  if (!filter) return [...documents];
+/** Which of these documents pass the view's filter. The server tells, as only it knows all of the query language. */
+export type Matcher = (view: View, documents: readonly RawDocument[], bill: Bill) => Promise<RawDocument[]>;
+
+export const matchingById: Matcher = async (view, documents, bill) => {
   const ids = documents.map(({ bytes }) => idOf(bytes));
-  const found = await findByIds({ ...view, filter }, ids, bill);
+  const found = await findByIds(view, ids, bill);
   return documents.filter(({ bytes }, index) => found[index]?.some((other) => other.bytes.equals(bytes)));
-}
+};
 
 async function expired(
   view: View,
   documents: readonly RawDocument[],
   lifetimes: Lifetime[],
+  matching: Matcher,
 ): Promise<Answers> {
   const bill: Bill = {};
   const over = new Set<RawDocument>();
   for (const lifetime of lifetimes) {
     const due = documents.filter(({ bytes }) => endOf(bytes, lifetime) <= Date.now() + EXPIRY_TOLERANCE_MS);
-    for (const document of await matching(view, due, lifetime.partial, bill)) over.add(document);
+    const filter = lifetime.partial;
+    for (const document of filter ? await matching({ ...view, filter }, due, bill) : due) over.add(document);
   }
   return { answers: documents.map((document) => over.has(document)), charge: bill.charge };
 }
@@ -88,10 +86,16 @@ async function schema({ target, dataset }: Route): Promise<SchemaComparison> {
   return { comparable: false, differences: [`The target has no collection ${fullName(dataset.to)}.`] };
 }
 
-export function openComparer(route: Route, views: Record<Side, View>): Comparer<RawDocument> {
+export function openComparer(
+  route: Route,
+  views: Record<Side, View>,
+  matching = matchingById,
+): Comparer<RawDocument> {
   const { source, target } = views;
   const lifetimes = watchLifetimes(source);
   const filterInTarget = source.filter && source.queryInRecord(source.filter);
+  // Such a target would not count `Open` among what the filter `open` has copied.
+  const lacksCollation = route.dataset.shape.collation !== undefined && route.target.cosmos;
   const repeated = async (keys: readonly string[]): Promise<boolean[]> => {
     const found = await findByIds(source, keys.map(keyDocumentOf).map(idOf), {});
     return found.map(
@@ -103,11 +107,16 @@ export function openComparer(route: Route, views: Record<Side, View>): Comparer<
     compare,
     partnersOf: (documents) => partnersOf(source, documents),
     fingerprint: ({ bytes }) => [createHash('sha256').update(bytes).digest('base64url').slice(0, 22)],
-    expired: async (side, documents) => expired(views[side], documents, (await lifetimes()).held[side]),
+    expired: async (side, documents) =>
+      expired(views[side], documents, (await lifetimes()).held[side], matching),
     async covers(documents) {
       const bill: Bill = {};
-      if (source.filter && !filterInTarget) return { answers: documents.map(() => false) };
-      const covered = new Set(await matching(target, documents, filterInTarget, bill));
+      if (!filterInTarget) return { answers: documents.map(() => !source.filter) };
+      const covered = new Set(
+        lacksCollation
+          ? await matchingUnderCollation(source, documents, filterInTarget)
+          : await matching({ ...target, filter: filterInTarget }, documents, bill),
+      );
       return { answers: documents.map((document) => covered.has(document)), charge: bill.charge };
     },
     repeated: source.idsRepeat ? repeated : undefined,

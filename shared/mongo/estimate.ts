@@ -1,13 +1,30 @@
-import type { Selected } from '../database/database.js';
+import { ObjectId } from 'mongodb';
+import type { DatasetName, Selected } from '../database/database.js';
 import { clamp, sum } from '../util/numbers.js';
 import { UNDECODED } from './driver-hooks.js';
-import { isRefused } from './faults.js';
+import { Code, hasCode, isRefused } from './faults.js';
 import { filterOf } from './filter.js';
 import { aggregate, find } from './query.js';
-import { fieldOf, numberOf, raw, rawArray, rawObject } from './raw-bson.js';
+import {
+  fieldOf,
+  fieldsOf,
+  fromFields,
+  named,
+  numberOf,
+  pathOf,
+  raw,
+  rawArray,
+  rawObject,
+  valueAt,
+} from './raw-bson.js';
 import type { Server } from './server.js';
 
 const SAMPLE = { least: 20, most: 1000, bytes: 8 * 1024 * 1024 };
+const ID = Buffer.from('_id');
+const BUCKET_COUNT = pathOf('timeseries.bucketCount');
+/** A bucket holds up to 1,000. */
+const MEASUREMENTS_PER_BUCKET = 500;
+const SERIES_COUNT_MS = 5000;
 
 export interface Size {
   /** All documents in the collection. */
@@ -28,11 +45,44 @@ interface Whole {
   fromStatistics: boolean;
 }
 
+async function sizeOfAll(source: Server, from: DatasetName, count: number): Promise<number> {
+  const some = await find(source, from, { filter: rawObject({}), limit: 100, firstBatch: true });
+  return (count * sum(some, (document) => document.size)) / Math.max(1, some.length);
+}
+
+/** A time series' statistics tell only of its buckets, and a count reads them all. */
+async function countSeries(
+  source: Server,
+  { database, name }: DatasetName,
+  buckets: number,
+): Promise<number> {
+  try {
+    return Number(
+      (await source.command<{ n: number }>(database, { count: name, maxTimeMS: SERIES_COUNT_MS })).n,
+    );
+  } catch (error) {
+    if (!hasCode(error, Code.exceededTimeLimit)) throw error;
+    return buckets * MEASUREMENTS_PER_BUCKET;
+  }
+}
+
+/** A measurement that has no `_id` gets one in a plain collection. */
+function withId(document: Buffer): Buffer {
+  return fieldOf(document, ID)
+    ? document
+    : fromFields([named(ID, raw(new ObjectId())), ...fieldsOf(document)]);
+}
+
 /** From the collection's statistics or, for a user who may not read those, from its count and first documents. */
 async function wholeSize(source: Server, { from }: Selected): Promise<Whole> {
   try {
     // Hundreds of the storage engine's figures come along, which are not worth decoding.
     const reply = await source.command<Buffer>(from.database, { collStats: from.name }, UNDECODED);
+    const buckets = valueAt(reply, BUCKET_COUNT);
+    if (buckets) {
+      const count = await countSeries(source, from, numberOf(buckets));
+      return { count, size: await sizeOfAll(source, from, count), fromStatistics: true };
+    }
     const figure = (name: string): number => {
       const value = fieldOf(reply, Buffer.from(name));
       return value ? numberOf(value) : NaN;
@@ -41,9 +91,7 @@ async function wholeSize(source: Server, { from }: Selected): Promise<Whole> {
   } catch (error) {
     if (!isRefused(error)) throw error;
     const { n } = await source.command<{ n: number }>(from.database, { count: from.name });
-    const some = await find(source, from, { filter: rawObject({}), limit: 100, firstBatch: true });
-    const bytesEach = sum(some, (document) => document.size) / Math.max(1, some.length);
-    return { count: Number(n), size: Number(n) * bytesEach, fromStatistics: false };
+    return { count: Number(n), size: await sizeOfAll(source, from, Number(n)), fromStatistics: false };
   }
 }
 
@@ -59,7 +107,7 @@ export async function estimateSize(source: Server, selected: Selected, wantsSamp
   // Cosmos DB reads the whole collection for a $sample.
   const pick = complete || source.cosmos ? { $limit: wanted } : { $sample: { size: wanted } };
   const stages = [raw(pick), ...(filter ? [rawObject({ $match: filter })] : [])];
-  const sample = (await aggregate(source, selected.from, rawArray(stages))).map(({ bytes }) => bytes);
+  const sample = (await aggregate(source, selected.from, rawArray(stages))).map(({ bytes }) => withId(bytes));
   const share = filter ? sample.length / Math.min(count, wanted) : 1;
   const records = Math.round(count * share);
   const fromSample = records * (sum(sample, (document) => document.length) / Math.max(1, sample.length));

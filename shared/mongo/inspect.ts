@@ -11,17 +11,16 @@ import { checkFilter } from './filter.js';
 import { findingsOf, MOST_UNSHARDED_RU } from './findings.js';
 import { basisOf, planIndexes, shortfallsOf, wantedIndexes } from './index-plan.js';
 import { type IndexSpec, isWildcard, toIndex } from './index-spec.js';
+import { withExpiry } from './series-expiry.js';
+import { planSeries } from './series-plan.js';
 import type { Shape } from './shape.js';
 import { rankShardKeys } from './shard-keys.js';
 import { settingOf, UNMETERED } from './throughput.js';
 
-const LEFT_OUT: Record<string, Pick<Finding, 'code' | 'message'> | undefined> = {
-  view: { code: 'view', message: 'It is a view, and is left out. Run its pipeline in the application.' },
-  timeseries: {
-    code: 'time-series',
-    message:
-      'It is a time-series collection, and is left out. Copy it into an ordinary one with $out, and select that.',
-  },
+const VIEW: Finding = {
+  code: 'view',
+  severity: 'warning',
+  message: 'It is a view, and is left out. Run its pipeline in the application.',
 };
 
 function checkSplitBy({ sourceIndexes, selected: { from, settings } }: Evidence): void {
@@ -86,22 +85,26 @@ export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
   const { source, target, selected, inSource, inTarget } = subject;
   const dataset = fullName(selected.from);
   const common = { targetExists: inTarget !== undefined, throughput: UNMETERED };
-  const leftOut = LEFT_OUT[inSource?.type ?? 'collection'];
-  if (leftOut) {
-    const findings: Finding[] = [{ ...leftOut, severity: 'warning', dataset }];
+  if (inSource?.type === 'view') {
+    const findings = [{ ...VIEW, dataset }];
     return { ...common, records: 0, bytes: 0, findings, skip: true, shape: { documents: 0 } };
   }
-  if (inTarget?.type !== undefined && inTarget.type !== 'collection') {
+  const { series, finding: aboutSeries } = planSeries(subject) ?? {};
+  if (inTarget?.type !== undefined && inTarget.type !== 'collection' && !series?.kept) {
     throw new Refusal(
       `target: ${fullName(selected.to)} is a ${inTarget.type}, not a collection. Choose another name with "to".`,
     );
   }
   await checkFilter(source, selected);
   const evidence = await gatherEvidence(subject);
-  checkSplitBy(evidence);
+  const basis = basisOf(evidence.sourceIndexes);
+  if (series) evidence.sourceIndexes &&= await withExpiry(source, selected.from, evidence.sourceIndexes);
+  else checkSplitBy(evidence);
   const { size, shardKey } = evidence;
   const { indexes, findings: aboutIndexes } = planIndexes(evidence);
-  const own = [...findingsOf(evidence), ...aboutIndexes].map((finding) => ({ ...finding, dataset }));
+  const own = [...(aboutSeries ? [aboutSeries] : []), ...findingsOf(evidence), ...aboutIndexes].map(
+    (finding) => ({ ...finding, dataset }),
+  );
   const inspection = {
     ...common,
     targetHasRecords: evidence.targetHasDocuments,
@@ -113,8 +116,9 @@ export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
       shardKey,
       collation: inSource?.options?.collation as Shape['collation'],
       documents: size.documents,
+      series,
       capped: inSource?.options?.capped as Shape['capped'],
-      indexPlan: { basis: basisOf(evidence.sourceIndexes), shortfalls: shortfallsOf(aboutIndexes) },
+      indexPlan: { basis, shortfalls: shortfallsOf(aboutIndexes) },
     },
   };
   if (!target.cosmos) return inspection;

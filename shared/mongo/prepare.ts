@@ -54,7 +54,11 @@ async function createCollection(route: Route, unique: Index[]): Promise<void> {
   if (!target.cosmos) {
     // The version is that of the source's ICU library, and a server with another refuses it.
     const rules = Object.entries(shape.collation ?? {}).filter(([name]) => name !== 'version');
-    const command = { create: to.name, ...(shape.collation && { collation: Object.fromEntries(rules) }) };
+    const command = {
+      create: to.name,
+      ...(shape.collation && { collation: Object.fromEntries(rules) }),
+      ...(shape.series?.kept && { timeseries: shape.series.options }),
+    };
     return ensure(fullName(to), exists, () => target.command(to.database, command));
   }
   const databaseExists = async (): Promise<boolean> => (await readOffer(target, to.database)) !== undefined;

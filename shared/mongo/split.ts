@@ -134,6 +134,18 @@ export async function split(view: View, count: number, documents: number, field 
   );
 }
 
+/** Ranges of a time series, whose bounds are times. */
+export async function splitByTime(
+  view: View,
+  count: number,
+  documents: number,
+  timeField: string,
+): Promise<string[]> {
+  const times = count > 1 ? await sample(view, timeField, count, documents, count * SAMPLES_PER_RANGE) : [];
+  const cuts = cutsOf(times, count);
+  return [undefined, ...cuts].map((from, index) => packBounds({ from, to: cuts[index] }));
+}
+
 /** Cuts up what is left of a range. The first part keeps the range's start, so that its cursor still holds. */
 export async function divide(
   view: View,

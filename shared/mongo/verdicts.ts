@@ -36,6 +36,18 @@ export const ID_TAKEN = rejected(
   `Delete or renumber one of the two, ${THEN_REPLAY}`,
 );
 
+export const MEASUREMENT_ID_TAKEN = rejected(
+  'duplicate-id',
+  'Another document has the same _id, which a time series allows and a plain collection does not.',
+  `Delete one of the two, ${THEN_REPLAY} Or copy into a time series.`,
+);
+
+export const NOT_TOLD_APART = rejected(
+  'refused',
+  'No query tells it from another measurement of the same instant, so it cannot be deleted alone.',
+  "Delete that instant's measurements from the target, then verify and repair.",
+);
+
 export const NOT_UNIQUE = rejected(
   'unique-index',
   'Another document in the target has the same value in a unique index.',

@@ -10,7 +10,7 @@ const STATEMENTS = { insert: 'documents', update: 'updates', delete: 'deletes' }
 export type Verb = keyof typeof STATEMENTS;
 
 const NO_DOCUMENT = { _id: { $in: [] } };
-/** Statements that change nothing: no server stores an array as `_id`. */
+/** Statements that change nothing: no collection takes an array as `_id`, and no time series a document without a time. */
 const IDLE: Record<Verb, object> = {
   insert: { _id: [] },
   update: { q: NO_DOCUMENT, u: { $unset: { nothing: 1 } }, multi: true },
@@ -94,15 +94,22 @@ function isOfDoubtfulCause({ code, errmsg }: WriteError): boolean {
   return !OF_A_DOCUMENT.has(code) && code !== Code.unauthorized && kindOfCode(code, errmsg) === 'fatal';
 }
 
-/** Throws a refusal that no document has caused: one that a statement without any content gets too. */
+/** The error of a statement without any content. One that may pass tells nothing either way, and is thrown. */
+async function idleError(target: View, verb: Verb, bill: Bill): Promise<WriteError | undefined> {
+  const error = (await send(target, verb, [rawDocument(raw(IDLE[verb]).bytes)], bill)).errors.get(0);
+  if (!error || kindOfCode(error.code, error.errmsg) === 'fatal') return error;
+  throw serverFault('target', error.code, error.errmsg);
+}
+
+export async function ensureTakesInserts(target: View): Promise<void> {
+  await idleError(target, 'insert', {});
+}
+
+/** Throws a refusal that no document has caused: one that an idle statement gets too. */
 async function ensureOfDocuments(target: View, verb: Verb, errors: WriteError[], bill: Bill): Promise<void> {
-  let general = errors.find(({ code }) => OF_THE_TARGET.has(code));
-  if (!general) {
-    const idle = (await send(target, verb, [rawDocument(raw(IDLE[verb]).bytes)], bill)).errors.get(0);
-    // An error that may pass tells nothing either way, so the write is tried again.
-    const undecided = idle && kindOfCode(idle.code, idle.errmsg) !== 'fatal';
-    general = undecided ? idle : idle && errors.find((error) => gistOf(error) === gistOf(idle));
-  }
+  const known = errors.find(({ code }) => OF_THE_TARGET.has(code));
+  const idle = known ? undefined : await idleError(target, verb, bill);
+  const general = known ?? errors.find((error) => idle && gistOf(error) === gistOf(idle));
   if (general) throw serverFault('target', general.code, general.errmsg);
 }
 

@@ -1,3 +1,4 @@
+import { fullName } from '../database/names.js';
 import { ruOfSetting } from '../database/tuning.js';
 import { formatCount, plural } from '../util/format.js';
 import { sum } from '../util/numbers.js';
@@ -30,7 +31,12 @@ export function nextStepsOf({ datasets }: Plan, findings: Finding[]): string[] {
     steps.push(
       `Replace the indexes that ${namesOf(indexes)} did not get, before queries need them; the findings name each.`,
     );
-  const views = findings.filter(({ code }) => ['view', 'materialized-view', 'time-series'].includes(code));
+  // A plan that an earlier release stored has left its time series out.
+  const copied = new Set(datasets.map(({ from }) => fullName(from)));
+  const views = findings.filter(
+    ({ code, dataset = '' }) =>
+      ['view', 'materialized-view', 'time-series'].includes(code) && !copied.has(dataset),
+  );
   if (views.length > 0) steps.push(`Provide for ${namesOf(views)}, which the copy left out.`);
   const owners = ownersOf(datasets).flatMap(({ first }) => first.provision ?? []);
   if (owners.length === 0) return steps;

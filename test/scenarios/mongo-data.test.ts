@@ -182,7 +182,7 @@ test('wildcards, excludes, renames and filters select what they say, and nothing
   assert.deepEqual(simulator.stats().implicitCreations, []);
 });
 
-test('a view and a time series are left out with a finding; a capped collection is copied', async () => {
+test('a view is left out with a finding; a time series and a capped collection are copied', async () => {
   const { db, uris, assertCopied } = await bench.scene({ plain: numbered(3) });
   const source = bench.source.db(db);
   await source.createCollection('seen', { viewOn: 'plain', pipeline: [] });
@@ -191,7 +191,7 @@ test('a view and a time series are left out with a finding; a capped collection 
   ).insertOne({ at: new Date() });
   await (await source.createCollection('ring', { capped: true, size: 4096 })).insertMany(numbered(4));
   const { report } = await copy(uris, { datasets: [{ from: `${db}.*` }] });
-  assertLedger(report, { read: 7, written: 7 });
+  assertLedger(report, { read: 8, written: 8 });
   for (const name of ['seen', 'series', 'ring'])
     assert.ok(
       report.findings.some(({ dataset }) => dataset === `${db}.${name}`),

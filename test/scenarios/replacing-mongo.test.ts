@@ -111,6 +111,21 @@ test('a refusal with an unheard-of code is a reject if one document causes it, a
   await assertCopied('items', { _id: { $ne: 5 } });
 });
 
+test("a target without the source's collation has an extra that only the collation brings under the filter", async (t) => {
+  const states = ['open', 'Open', 'closed'];
+  const { db, source, target, uris } = await scene(
+    states.map((state, _id) => ({ _id, state })),
+    { collation: CASE_BLIND },
+  );
+  const datasets = [{ from: `${db}.items`, filter: { state: 'open' } }];
+  const app = await verifyingApp(t, uris);
+  assertLedger(await app.run({ datasets }), { written: 2 });
+  await source.deleteOne({ _id: 1 });
+  await target.insertOne({ _id: 9, state: 'closed' });
+  await app.verify({ datasets });
+  assert.deepEqual(await app.found(), ['extra {"_id":1}']);
+});
+
 test("a collection is created from a stored plan whose collation names another server's ICU version", async (t) => {
   const { db } = await scene(numbered(1), { collation: CASE_BLIND });
   const connection = await kind.connect({ ...bench.servers, job: jobOf(), entraToken: () => assert.fail() });

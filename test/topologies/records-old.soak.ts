@@ -73,3 +73,22 @@ test('the sync goes on past such values, and keeps the document that it cannot r
   const held = await recent.db(db).collection('items').find().sort('_id').toArray();
   assert.deepEqual(held, [{ _id: 1 }, { _id: 2, data: 2 }]);
 });
+
+test('a time series becomes a plain collection in 4.2, and stays one behind a mongos', async () => {
+  const db = uniqueName('old');
+  const series = await recent.db(db).createCollection('series', { timeseries: { timeField: 'at' } });
+  await series.insertMany(numbered(50, (i) => ({ at: new Date(i * 1e6) })));
+  for (const [client, { uri }, type] of [
+    [old, servers[0], 'collection'],
+    [router, servers[2], 'timeseries'],
+  ] as const) {
+    const { report } = await migrate(
+      { source: servers[1].uri, target: uri },
+      { datasets: [{ from: `${db}.*` }] },
+    );
+    assert.equal(exitCodeOf(report), 0);
+    assert.equal((await client.db(db).listCollections({ name: 'series' }).next())?.type, type);
+    const copied = await client.db(db).collection('series').find().sort('at').toArray();
+    assert.deepEqual(copied, await series.find().sort('at').toArray());
+  }
+});

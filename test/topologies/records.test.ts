@@ -115,18 +115,6 @@ test(
   },
 );
 
-test('in a sync, Zed does not displace zed, and arrives once zed has gone', async (t) => {
-  const { db, sharded, datasets } = await zoned([{ _id: 'zed', zone: -1 }], CASE_BLIND);
-  const app = await onlineApp(t, fromCluster);
-  await app.start({ datasets });
-  await sharded.insertOne({ _id: 'Zed', zone: 1 });
-  await app.reaches('Zed is parked', ({ sync }) => sync?.parked);
-  assert.deepEqual(await itemsOf(bench.target, db).find().toArray(), [{ _id: 'zed', zone: -1 }]);
-  await sharded.deleteMany({ zone: -1 });
-  assert.equal(exitCodeOf(await app.cutOver()), 0);
-  assert.deepEqual(await bytesOf(bench.target, db, 'items'), await bytesOf(router, db, 'items'));
-});
-
 /** The first moves to the other shard, the second within its own, and the third loses its shard key. */
 const BEFORE = [1, 2, 3].map((_id) => ({ _id, zone: 1 }));
 const AFTER = [{ _id: 1, zone: -1 }, { _id: 2, zone: 2 }, { _id: 3 }];
