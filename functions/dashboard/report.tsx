@@ -6,6 +6,7 @@ import { CostCard } from './views/cost.js';
 import { Findings, NextSteps } from './views/findings.js';
 import { DatasetTable, differencesIn, LedgerCard } from './views/ledger.js';
 import { Card, Notice } from './views/parts.js';
+import { Proofs } from './views/proof.js';
 import { DifferenceTable, RejectTable } from './views/records.js';
 import { endpointsText, Holdup, StateBadge } from './views/standing.js';
 import { SyncNotice } from './views/sync.js';
@@ -54,6 +55,7 @@ function Sheet({ report, rejects, differences, madeAt }: SignOff): VNode {
           The target did not take what is listed under Rejects.
         </Notice>
       )}
+      <Proofs report={report} />
       <LedgerCard report={report} />
       <VerificationCard report={report} />
       <CostCard report={report} />

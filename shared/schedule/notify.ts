@@ -20,7 +20,7 @@ export function owesNotice({ state, limits, run }: Migration): boolean {
 
 /** Chat services read markup in `text`, so it holds no dataset name, key or error. */
 function noticeOf(report: Report): object {
-  const { id, name, state, operation, seconds, totals, verification, error } = report;
+  const { id, name, state, operation, seconds, totals, verification, proof, error } = report;
   const counts = (figures: Record<string, number>): string =>
     Object.entries(figures)
       .map(([what, count]) => `${formatCount(count)} ${what}`)
@@ -34,6 +34,7 @@ function noticeOf(report: Report): object {
     const { compared, missing, different, extra } = verification;
     sentences.push(`Verification: ${counts({ compared, missing, different, extra })}`);
   }
+  if (proof && state === 'completed') sentences.push(`Verdict: ${proof.verdict}`);
   if (error) sentences.push(`"rangeferry status ${id}" says why`);
   return {
     text: `${sentences.join('. ')}.`,
@@ -45,6 +46,7 @@ function noticeOf(report: Report): object {
     totals,
     // The listed differences name records' keys, and a reason may quote their values.
     verification: verification && { ...verification, differences: undefined },
+    verdict: proof?.verdict,
     error,
   };
 }

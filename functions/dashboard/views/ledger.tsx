@@ -1,5 +1,6 @@
 import type { VNode } from 'preact';
 import type { DatasetReport, Report } from '../../../shared/migration/report.js';
+import { printable } from '../../../shared/util/printable.js';
 import { Card, countColumn, Figure, Table, Trouble } from './parts.js';
 import { Meter } from './standing.js';
 
@@ -22,11 +23,12 @@ export function LedgerCard({ report: { totals, operation } }: { report: Report }
   );
 }
 
-export function DatasetName({ from, to }: { from: string; to: string }): VNode {
+export function DatasetName({ from, to, filter }: { from: string; to: string; filter?: object }): VNode {
   return (
     <span class="name">
       {from}
       {to !== from && <small>to {to}</small>}
+      {filter && <small>only {printable(JSON.stringify(filter))}</small>}
     </span>
   );
 }
@@ -38,7 +40,7 @@ export function DatasetTable({ datasets }: { datasets: DatasetReport[] }): VNode
       label="Datasets"
       rows={datasets}
       columns={[
-        { title: 'Dataset', cell: ({ from, to }) => <DatasetName from={from} to={to} /> },
+        { title: 'Dataset', cell: (dataset) => <DatasetName {...dataset} /> },
         datasets.some(({ progress }) => progress) && {
           title: 'Progress',
           cell: ({ from, progress }) => progress && <Meter progress={progress} label={from} />,

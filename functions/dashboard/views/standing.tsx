@@ -17,19 +17,20 @@ const DOING: Record<string, string | undefined> = {
   indexes: 'Building indexes',
   verify: 'Verifying',
   expiry: 'Building TTL indexes',
+  prove: 'Proving',
   repair: 'Repairing',
   replay: 'Retrying rejects',
 };
 
 function standingOf(report: Report): [Tone, string] {
-  const { state, interrupted, totals, verification } = report;
+  const { state, interrupted, totals, proof } = report;
   const stage = stageOf(report);
   const words = DOING[stage] ?? capitalised(stage);
   if (state === 'failed') return ['bad', words];
   if (interrupted || state === 'paused') return ['warn', words];
   if (state !== 'completed') return [isActive(state) ? 'busy' : 'plain', words];
   if (totals.rejected > 0) return ['warn', 'Completed with rejects'];
-  return verification && !verification.clean ? ['warn', 'Completed with differences'] : ['good', words];
+  return proof?.verdict === 'different' ? ['warn', 'Completed with differences'] : ['good', words];
 }
 
 export function StateBadge({ report }: { report: Report }): VNode {

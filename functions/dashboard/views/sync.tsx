@@ -15,8 +15,9 @@ const TONES: Record<NonNullable<SyncReport['cutover']>, Tone> = {
 export function SyncNotice({ report: { sync, cutoverAt } }: { report: Report }): VNode | null {
   if (sync?.message === undefined) return null;
   const title = cutoverAt ? `Cut over ${formatTime(cutoverAt)}` : sync.cutover && 'Cutover';
+  const reserved = sync.cutover === 'safe' && sync.proof?.verdict !== 'identical';
   return (
-    <Notice tone={sync.cutover ? TONES[sync.cutover] : 'plain'} title={title}>
+    <Notice tone={reserved ? 'warn' : sync.cutover ? TONES[sync.cutover] : 'plain'} title={title}>
       {sync.message}
     </Notice>
   );

@@ -1,8 +1,10 @@
 import type { VNode } from 'preact';
 import type { Report } from '../../../shared/migration/report.js';
+import { AFTER_CUTOVER, namesWith, reservationOf } from '../../../shared/proof/wording.js';
 import { formatCount, plural } from '../../../shared/util/format.js';
 import type { OverallVerification, Repair } from '../../../shared/verify/report.js';
-import { Card, Figure, Notice, Table } from './parts.js';
+import { differencesIn } from './ledger.js';
+import { Card, Figure, Notice } from './parts.js';
 
 const NOT_CHECKED = 'Not checked';
 
@@ -16,43 +18,49 @@ function proofOf({ mode, compared, sample }: OverallVerification): string {
 }
 
 /** What is known about the copy being right, and no more than that. */
-export function Verdict({ report: { verification, state } }: { report: Report }): VNode {
-  if (!verification)
+export function Verdict({ report }: { report: Report }): VNode {
+  const { verification, proof, cutoverAt, operation } = report;
+  const later = cutoverAt !== undefined && operation !== 'migrate' && ` ${AFTER_CUTOVER}`;
+  if (proof?.verdict === 'different')
+    return (
+      <Notice
+        tone="bad"
+        title={differencesIn(report) > 0 ? 'The copy differs from the source' : 'The copy is NOT proved'}
+      >
+        The proof failed in {namesWith(proof, 'failed')}.{later}
+      </Notice>
+    );
+  if (!verification || !proof || proof.verdict === 'unproved')
     return (
       <Notice tone="warn" title="Not verified">
-        The two sides have not been compared.
+        {verification
+          ? 'The migration has not finished, and nothing is proved yet.'
+          : 'The two sides have not been compared.'}
       </Notice>
     );
-  if (!verification.complete)
-    return (
-      <Notice tone="warn" title="Not verified">
-        The verification has not finished, and proves nothing yet.
-      </Notice>
-    );
-  if (!verification.clean)
-    return (
-      <Notice tone="bad" title="The copy differs from the source">
-        The differences are listed below.
-      </Notice>
-    );
-  const title = verification.identical ? 'Verified: the copy is identical' : 'No difference was found';
+  const identical = proof.verdict === 'identical';
   return (
-    <Notice tone={state === 'completed' ? 'good' : 'plain'} title={title}>
-      {proofOf(verification)}
+    <Notice
+      tone={identical ? 'good' : 'warn'}
+      title={identical ? 'Verified: the copy is identical' : 'No difference was found'}
+    >
+      {proofOf(verification)} {reservationOf(proof)}
+      {later}
     </Notice>
   );
 }
 
-function repairText({ rewritten, deleted, changed, failed }: Repair): string {
-  return (
-    `Repair: ${formatCount(rewritten)} rewritten, ${formatCount(deleted)} deleted, ` +
-    `${formatCount(changed)} left alone as they had changed, ${formatCount(failed)} still not right.`
-  );
+function repairText({ rewritten, deleted, restored, changed, failed }: Repair): string {
+  const done =
+    restored === undefined
+      ? `Repair: ${formatCount(rewritten)} rewritten, ${formatCount(deleted)} deleted`
+      : `Undo: ${formatCount(restored)} put back`;
+  return `${done}, ${formatCount(changed)} left alone as they had changed, ${formatCount(failed)} still not right.`;
 }
 
 export function VerificationCard({ report: { verification, repair } }: { report: Report }): VNode | null {
   if (!verification) return null;
-  const { mode, complete, compared, missing, different, extra, expired, reordered, schema } = verification;
+  const { mode, complete, compared, missing, different, extra, expired, reordered } = verification;
   return (
     <Card
       title="Verification"
@@ -67,19 +75,6 @@ export function VerificationCard({ report: { verification, repair } }: { report:
       {expired > 0 && <p>{plural(expired, 'record')} expired on one side before the other.</p>}
       {reordered > 0 && <p>The order of fields alone differs in {plural(reordered, 'record')}.</p>}
       {repair && <p>{repairText(repair)}</p>}
-      {schema.length > 0 && (
-        <Table
-          label="Schema"
-          rows={schema}
-          columns={[
-            { title: 'Dataset', cell: ({ dataset }) => <span class="name">{dataset}</span> },
-            {
-              title: 'Difference in schema or indexes',
-              cell: ({ message }) => <span class="prose">{message}</span>,
-            },
-          ]}
-        />
-      )}
     </Card>
   );
 }

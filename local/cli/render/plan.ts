@@ -55,6 +55,12 @@ function throughputText({ throughput, to }: PlannedDataset): string {
     .join(' ');
 }
 
+export function filterLines(datasets: Pick<PlannedDataset, 'from' | 'filter'>[]): string[] {
+  return datasets.flatMap(({ from, filter }) =>
+    filter ? `Of ${from}, only what matches ${JSON.stringify(filter)}` : [],
+  );
+}
+
 function datasetTable(datasets: PlannedDataset[]): string[] {
   if (datasets.length === 0) return [];
   const rows = datasets.slice(0, MOST_DATASETS).map((dataset) => {
@@ -72,6 +78,7 @@ function datasetTable(datasets: PlannedDataset[]): string[] {
   const more = datasets.length - rows.length;
   return [
     ...table(heading, rows, (column) => column >= 1 && column <= 4),
+    ...filterLines(datasets),
     ...(more > 0 ? [`and ${plural(more, 'smaller dataset')}`] : []),
   ];
 }

@@ -5,7 +5,7 @@ import { stageOf } from '../../../shared/migration/stage.js';
 import { formatCount, formatDuration, plural } from '../../../shared/util/format.js';
 import type { CommonOptions } from '../options.js';
 import { table } from '../terminal.js';
-import { closingOf } from './plan.js';
+import { closingOf, filterLines } from './plan.js';
 import { barsOf, paceOf } from './progress.js';
 import { syncLines } from './sync.js';
 import { verificationLines } from './verification.js';
@@ -25,12 +25,6 @@ function ledgerOf({ datasets, totals, operation, sync }: Report): string[] {
     ['Dataset', 'Read', 'Written', 'Already present', 'Rejected', 'RU'],
     rows,
     (column) => column > 0,
-  );
-}
-
-function filterLines({ datasets }: Report): string[] {
-  return datasets.flatMap(({ from, filter }) =>
-    filter ? `Of ${from}, only what matches ${JSON.stringify(filter)}` : [],
   );
 }
 
@@ -72,7 +66,7 @@ export function summaryOf(report: Report, options: CommonOptions): string[] {
       `Began ${createdAt}${endedAt === undefined ? '' : `, ${state} ${endedAt}`}`,
     ],
     running ? [...barsOf(report, 100, 20), ...paceOf(report)] : [],
-    [...ledgerOf(report), ...filterLines(report)],
+    [...ledgerOf(report), ...filterLines(report.datasets)],
     running ? [] : closingOf(report),
     adviceOf(report, options),
     verificationLines(report, (verb) => commandFor(verb, report, options)),

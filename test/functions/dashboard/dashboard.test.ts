@@ -181,6 +181,7 @@ test('markup and escapes in names, keys and errors stay text, on the page and in
     assert.equal(await copy.countDocuments(), 2);
     await button(page, 'Repair the target').click();
     await page.getByText(/Repair: .* 1 deleted/).waitFor();
+    await button(page, 'Undo repair').waitFor();
     assert.deepEqual(await copy.find().toArray(), [{ _id: 'kept' }]);
     await close();
   });

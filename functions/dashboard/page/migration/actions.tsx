@@ -1,6 +1,6 @@
 import type { ComponentChildren, VNode } from 'preact';
 import { useState } from 'preact/hooks';
-import { isActive, isFinished } from '../../../../shared/migration/migration.js';
+import { exactNameOf, isActive, isFinished } from '../../../../shared/migration/migration.js';
 import type { Report } from '../../../../shared/migration/report.js';
 import { formatDuration, plural } from '../../../../shared/util/format.js';
 import { differencesIn } from '../../views/ledger.js';
@@ -8,6 +8,7 @@ import { api } from '../api.js';
 import { BudgetFields, budgetFrom } from '../budget-fields.js';
 import { Dialog, type Entries, Problem, submitted } from '../controls.js';
 import { useTask } from '../hooks.js';
+import { Rehearsal } from './rehearsal.js';
 
 /** What a dialog asks before its request is sent. */
 interface Question {
@@ -15,30 +16,33 @@ interface Question {
   content: ComponentChildren;
   confirm: string;
   grave?: boolean;
+  /** The migration whose cutover is rehearsed before this can be confirmed. */
+  rehearsed?: Report;
   send: (entries: Entries) => Promise<Report>;
 }
 
-function post(id: string, verb: string, body = {}): Promise<Report> {
-  return api(`migrations/${id}/${verb}`, { method: 'POST', body });
+function post(report: Report, verb: string, body = {}): Promise<Report> {
+  return api(`migrations/${exactNameOf(report)}/${verb}`, { method: 'POST', body });
 }
 
-function budgetQuestion({ id, budget }: Report): Question {
+function budgetQuestion(report: Report): Question {
   return {
     title: 'Change the budget',
     content: (
       <>
         <p>It takes effect within seconds. Leave both empty to use all that is provisioned.</p>
-        <BudgetFields budget={budget} />
+        <BudgetFields budget={report.budget} />
       </>
     ),
     confirm: 'Apply',
-    send: (entries) => api(`migrations/${id}`, { method: 'PATCH', body: { budget: budgetFrom(entries) } }),
+    send: (entries) =>
+      api(`migrations/${exactNameOf(report)}`, { method: 'PATCH', body: { budget: budgetFrom(entries) } }),
   };
 }
 
-function cancelQuestion({ id }: Report): Question {
+function cancelQuestion(report: Report): Question {
   return {
-    title: `Cancel ${id}?`,
+    title: `Cancel ${report.id}?`,
     content: (
       <p>
         It cannot be resumed afterwards. What was copied stays in the target. To stop for a while, pause it.
@@ -46,11 +50,15 @@ function cancelQuestion({ id }: Report): Question {
     ),
     confirm: 'Cancel the migration',
     grave: true,
-    send: () => post(id, 'cancel'),
+    send: () => post(report, 'cancel'),
   };
 }
 
-function cutoverQuestion({ id, sync }: Report): Question {
+function cutoverQuestion(report: Report): Question {
+  const { id, sync } = report;
+  const refusedDeletes =
+    sync?.cutover === 'refused' &&
+    sync.proof?.checks.some(({ check, result }) => check === 'records' && result === 'failed');
   return {
     title: `Cut ${id} over?`,
     content: (
@@ -60,15 +68,49 @@ function cutoverQuestion({ id, sync }: Report): Question {
           what the source is sent later does not reach the target.
         </p>
         {sync?.lagSeconds !== undefined && <p>The target is {formatDuration(sync.lagSeconds)} behind.</p>}
+        {refusedDeletes && (
+          <label class="check">
+            <input type="checkbox" name="force" /> Go ahead even if that deletes most of a dataset
+          </label>
+        )}
       </>
     ),
     confirm: 'Cut over',
     grave: true,
-    send: () => post(id, 'cutover'),
+    rehearsed: report,
+    send: ({ text }) => post(report, 'cutover', { force: Boolean(text('force')) }),
   };
 }
 
-function repairQuestion({ id, verification, cutoverAt }: Report): Question {
+function reopenQuestion(report: Report): Question {
+  return {
+    title: `Take the sync of ${report.id} up again?`,
+    content: (
+      <p>
+        Do this only if the application has not been switched to the target: the sync would undo its writes
+        there.
+      </p>
+    ),
+    confirm: 'Sync again',
+    grave: true,
+    send: () => post(report, 'resume', { force: true }),
+  };
+}
+
+function undoQuestion(report: Report): Question {
+  return {
+    title: `Undo the repair of ${report.id}?`,
+    content: (
+      <p>This puts back what the repair overwrote or deleted. What has changed since is left alone.</p>
+    ),
+    confirm: 'Put it back',
+    grave: true,
+    send: () => post(report, 'repair', { undo: true }),
+  };
+}
+
+function repairQuestion(report: Report): Question {
+  const { id, verification, cutoverAt } = report;
   const { missing = 0, different = 0, extra = 0 } = verification ?? {};
   return {
     title: `Repair ${id}?`,
@@ -95,7 +137,7 @@ function repairQuestion({ id, verification, cutoverAt }: Report): Question {
     confirm: 'Repair the target',
     grave: true,
     send: ({ text }) =>
-      post(id, 'repair', { deleteExtra: Boolean(text('deleteExtra')), force: Boolean(text('force')) }),
+      post(report, 'repair', { deleteExtra: Boolean(text('deleteExtra')), force: Boolean(text('force')) }),
   };
 }
 
@@ -108,28 +150,31 @@ function Ask({
   onAnswer: (report: Report) => void;
   onClose: () => void;
 }): VNode {
-  const { title, content, confirm, grave, send } = question;
+  const { title, content, confirm, grave, rehearsed, send } = question;
   const { busy, error, run } = useTask();
+  const confirmation = (
+    <div class="row end">
+      <button type="button" onClick={onClose}>
+        Go back
+      </button>
+      <button class={grave ? 'danger' : 'primary'} aria-disabled={busy}>
+        {confirm}
+      </button>
+    </div>
+  );
   return (
     <Dialog title={title} onClose={onClose}>
       <form onSubmit={submitted((entries) => run(() => send(entries).then(onAnswer).then(onClose)))}>
         {content}
         <Problem text={error} />
-        <div class="row end">
-          <button type="button" onClick={onClose}>
-            Go back
-          </button>
-          <button class={grave ? 'danger' : 'primary'} aria-disabled={busy}>
-            {confirm}
-          </button>
-        </div>
+        {rehearsed ? <Rehearsal report={rehearsed}>{confirmation}</Rehearsal> : confirmation}
       </form>
     </Dialog>
   );
 }
 
 export function Actions({ report, onAnswer }: { report: Report; onAnswer: (report: Report) => void }): VNode {
-  const { id, state, stopping, interrupted, totals, sync, cutoverAt } = report;
+  const { state, stopping, interrupted, totals, sync, cutoverAt, repair } = report;
   const [question, setQuestion] = useState<Question>();
   const { busy, error, run } = useTask();
   const finished = isFinished(state);
@@ -139,7 +184,7 @@ export function Actions({ report, onAnswer }: { report: Report; onAnswer: (repor
       type="button"
       class={verb === 'resume' ? 'primary' : undefined}
       aria-disabled={busy || waiting}
-      onClick={() => waiting || run(() => post(id, verb).then(onAnswer))}
+      onClick={() => waiting || run(() => post(report, verb).then(onAnswer))}
     >
       {label}
     </button>
@@ -160,6 +205,8 @@ export function Actions({ report, onAnswer }: { report: Report; onAnswer: (repor
             : act('Resume', 'resume')}
         {state === 'syncing' && !cutoverAt && sync?.cutover !== 'asked' && ask('Cutover', cutoverQuestion)}
         {finished && differencesIn(report) > 0 && ask('Repair', repairQuestion)}
+        {finished && repair && repair.rewritten + repair.deleted > 0 && ask('Undo repair', undoQuestion)}
+        {finished && sync?.cutover === 'flawed' && ask('Take the sync up again', reopenQuestion)}
         {finished && totals.rejected > 0 && act('Retry rejects', 'replay')}
         {!finished && ask('Change budget', budgetQuestion)}
         {!finished && stopping !== 'cancel' && ask('Cancel', cancelQuestion)}

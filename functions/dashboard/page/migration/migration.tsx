@@ -8,6 +8,7 @@ import { CostCard } from '../../views/cost.js';
 import { Findings, NextSteps } from '../../views/findings.js';
 import { DatasetTable, differencesIn, LedgerCard } from '../../views/ledger.js';
 import { Card, Notice } from '../../views/parts.js';
+import { Proofs } from '../../views/proof.js';
 import { DifferenceTable, RejectTable } from '../../views/records.js';
 import { endpointsText, Holdup, StateBadge } from '../../views/standing.js';
 import { SyncNotice } from '../../views/sync.js';
@@ -54,6 +55,7 @@ function Details({ report }: { report: Report }): VNode {
       <Holdup report={report} />
       <SyncNotice report={report} />
       {completed ? <Verdict report={report} /> : <ProgressCard report={report} />}
+      <Proofs report={report} />
       {!completed && chartCards}
       <div class="columns">
         <LedgerCard report={report} />
