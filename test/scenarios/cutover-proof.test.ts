@@ -1,0 +1,101 @@
+// What a cutover must notice although no change event tells of it.
+import assert from 'node:assert/strict';
+import { after, test, type TestContext } from 'node:test';
+import type { Document } from 'mongodb';
+import { until } from '../support/cli.js';
+import { bytesOf, openMongoBench } from '../support/mongo-judge.js';
+import { indexesOf } from '../support/plan.js';
+import { assertExit, assertProof, assertSafe, items, provingApp, sidesOf } from '../support/proof.js';
+import { keepWriting } from '../support/writer.js';
+
+const YEAR_SECONDS = 365 * 86_400;
+const bench = await openMongoBench();
+after(() => bench.close());
+
+async function syncing(t: TestContext, documents: Document[], ...indexes: Document[]) {
+  const scene = await bench.scene({ items: documents });
+  const { db } = scene;
+  if (indexes.length > 0) await bench.source.db(db).command({ createIndexes: 'items', indexes });
+  const app = await provingApp(t, bench.servers);
+  await app.start({ datasets: [{ from: `${db}.items` }] });
+  const assertSameIndexes = async () =>
+    assert.deepEqual(await indexesOf(bench.target, db, 'items'), await indexesOf(bench.source, db, 'items'));
+  return { ...scene, ...sidesOf(bench, db), app, assertSameIndexes };
+}
+
+test('a TTL that is raised during the sync is built as the source has it now', async (t) => {
+  const hour = { name: 'at_1', key: { at: 1 }, expireAfterSeconds: 3600 };
+  const { db, app, source, assertCopied, assertSameIndexes } = await syncing(t, items(0, 5), hour);
+  const index = { name: 'at_1', expireAfterSeconds: YEAR_SECONDS };
+  await bench.source.db(db).command({ collMod: 'items', index });
+  await source.insertMany(items(5, 105, () => ({ at: new Date(Date.now() - 86_400_000) })));
+  const report = await app.cutOver();
+  await assertSameIndexes();
+  await assertCopied('items');
+  assertSafe(report);
+});
+
+test('a unique index that is added during the sync is built, a dropped TTL index is not, and verify knows both', async (t) => {
+  const hour = { name: 'at_1', key: { at: 1 }, expireAfterSeconds: 3600 };
+  const { app, source, target, assertSameIndexes } = await syncing(t, items(0, 5), hour);
+  await source.createIndex({ n: 1 }, { unique: true });
+  await source.dropIndex('at_1');
+  const report = await app.cutOver();
+  await assertSameIndexes();
+  assertSafe(report);
+
+  await target.dropIndex('n_1');
+  const verified = await app.verify();
+  assertExit(verified, 3);
+  assert.match(verified.verification!.schema[0].message, /n_1/);
+  assertProof(verified.proof, 'different', { schema: 'failed' });
+});
+
+test("a change to the order of a sub-document's fields is applied", async (t) => {
+  const { app, source, target, assertCopied } = await syncing(t, [{ _id: 1, size: { w: 1, h: 2 } }]);
+  await source.updateOne({ _id: 1 }, { $set: { size: { h: 2, w: 1 } } });
+  await app.caughtUp();
+  assert.equal(await target.countDocuments({ size: { h: 2, w: 1 } }), 1, 'the query finds it in the target');
+  await assertCopied('items');
+});
+
+test('a target that was dropped during the sync, and made anew by the next change, is refused', async (t) => {
+  const { db, app, source, target, countInTarget } = await syncing(t, items(0, 200));
+  // A sync that is kept busy does not stop to look whether the collection is still there.
+  const writer = keepWriting(20, (turn) => source.insertOne({ _id: 200 + turn }));
+  t.after(() => writer.stop());
+  await until('changes arrive', async () => (await countInTarget('items')) > 200);
+  await bench.target.db(db).dropDatabase();
+  const hasFailed = async () => (await app.operations.report('test')).state === 'failed';
+  await until('the sync has met the drop', async () => (await countInTarget('items')) || hasFailed());
+  await writer.stop();
+  const report = await app.cutOver();
+  assertExit(report, 1, 'refused');
+  assert.equal(await target.countDocuments({ _id: { $lt: 200 } }), 0, 'a refusal touches nothing');
+  assert.match(report.sync!.message!, new RegExp(`${db}\\.items`));
+  assert.doesNotMatch(report.sync!.message!, /writes still arrive/i);
+});
+
+test('a target that was dropped and refilled from an old dump is refused, also by force', async (t) => {
+  const { db, app, target } = await syncing(t, items(0, 200));
+  await target.drop();
+  await target.insertMany(items(0, 200, (id) => (id === 77 ? { n: 'old' } : {})));
+  const before = await bytesOf(bench.target, db, 'items');
+  assertExit(await app.cutOver(), 1, 'refused');
+  assertExit(await app.cutOver({ force: true }), 1, 'refused');
+  assert.deepEqual(await bytesOf(bench.target, db, 'items'), before);
+});
+
+for (const [damage, harm] of [
+  ['emptied', { delete: 'items', deletes: [{ q: {}, limit: 0 }] }],
+  ['overwritten', { update: 'items', updates: [{ q: {}, u: { $set: { n: 0 } }, multi: true }] }],
+] as const) {
+  test(`a target that was ${damage} after its verification is safe only once it is right again`, async (t) => {
+    const { db, app, assertCopied } = await syncing(t, items(0, 200));
+    await bench.target.db(db).command(harm);
+    const report = await app.cutOver();
+    if (report.sync?.cutover === 'safe') return assertCopied('items');
+    assertExit(report, 3, 'flawed');
+    assertProof(report.sync?.proof, 'different');
+  });
+}
