@@ -6,12 +6,12 @@ import {
   startCassandraSimulator,
 } from '../../local/simulator/cassandra/simulator.js';
 import { fill, REPLICATION } from '../shared/cassandra/harness.js';
-import { CassandraJudge } from '../support/cassandra-judge.js';
+import { CassandraJudge, type Cell } from '../support/cassandra-judge.js';
 import { testCassandra } from '../support/cassandra.js';
 import { uniqueName } from '../support/mongod.js';
 import { Random } from '../support/random.js';
 import type { Scene, Striker } from './scene.js';
-import type { Fault, Schedule, Side } from './schedule.js';
+import { type Fault, type Schedule, type Side, SLOW_WRITE_MS } from './schedule.js';
 
 /** The target refuses a row with this value. Such a row has no list, which could land by itself. */
 const POISON = 'poison';
@@ -33,7 +33,19 @@ function rowsOf(random: Random) {
 function act({ kind, applied }: Fault): Acted {
   if (kind === 'cut') return { type: kind, applied };
   if (kind === 'throttle') return { type: kind, retryAfterMs: 100 };
+  if (kind === 'slow-write') return { type: 'delay', ms: SLOW_WRITE_MS };
+  if (kind === 'counted-twice') return { type: 'twice' };
   return kind === 'early-end' ? { type: 'end-early' } : { type: 'timeout', applied };
+}
+
+/**
+ * The key of the last row that was read. A stored cursor begins with the server's paging state: the partition key and
+ * the clustering, each after its length. Here both are one `int`.
+ */
+function keyAt(cursor: string, clustered: boolean): string {
+  const state = Buffer.from(cursor.split('.')[0], 'base64url');
+  const partition = state.readInt32BE(1);
+  return clustered ? `${partition}:${state.readInt32BE(6 + state[5] - 4)}` : `${partition}`;
 }
 
 export async function openCassandraScene(
@@ -78,7 +90,8 @@ export async function openCassandraScene(
       if (holds(POISON)) return { type: 'error', code: ErrorCode.invalid };
       const scans = kind === 'read' && query.includes(from) && !query.includes('LIMIT');
       const scan = scans ? query + values.map((value) => value?.toString('hex')) : undefined;
-      const fault = strike({ side, writes, inWeakPartition: holds(WEAK), scan });
+      const increments = writes && query.includes('hits');
+      const fault = strike({ side, writes, increments, inWeakPartition: holds(WEAK), scan });
       return fault && act(fault);
     });
     return simulator;
@@ -100,6 +113,33 @@ export async function openCassandraScene(
     async restart() {
       await own!.restart();
       judge = await CassandraJudge.connect(server.port);
+    },
+    async recordsBehind(name, { bounds, cursor, done }) {
+      if (!done && cursor === undefined) return [];
+      const events = name === 'events';
+      const [partition, columns] = events ? ['p', 'p, c, note, items'] : ['id', 'id, hits'];
+      const keyOf = (row: Cell[]) =>
+        row
+          .slice(0, events ? 2 : 1)
+          .map((cell) => cell!.readInt32BE())
+          .join(':');
+      const copied = await judge.query(`SELECT ${columns} FROM ${to}.${name}`);
+      const landed = new Set(copied.filter((row) => !row.includes(null)).map(keyOf));
+      const { after = '8000000000000000', upTo = '7fffffffffffffff' } = JSON.parse(bounds);
+      const inRange = await judge.query(
+        `SELECT ${columns} FROM ${from}.${name} WHERE token(${partition}) > ? AND token(${partition}) <= ?`,
+        [after, upTo].map((token) => Buffer.from(token, 'hex')),
+      );
+      let count = inRange.length;
+      if (!done && cursor !== 'end') {
+        count = inRange.map(keyOf).indexOf(keyAt(cursor!, events)) + 1;
+        assert.ok(count > 0, `The cursor ${cursor} is at no row of the range ${bounds}.`);
+      }
+      return inRange.slice(0, count).map((row) => ({
+        key: keyOf(row),
+        landed: landed.has(keyOf(row)),
+        unfit: String(row[2]) === POISON,
+      }));
     },
     async judge() {
       const { writes, statements } = sides.source.stats();

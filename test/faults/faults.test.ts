@@ -4,6 +4,7 @@ import { after, test } from 'node:test';
 import { testCassandra } from '../support/cassandra.js';
 import { testServers } from '../support/mongod.js';
 import { type Result, runSchedules } from './pool.js';
+import { type Protection, PROTECTIONS, sourceWithout } from './protections.js';
 import { describe, KINDS, scheduleOf } from './schedule.js';
 
 const SEEDS = [12, 17, 19, 21, 22, 26, 47, 64];
@@ -23,6 +24,10 @@ const ended = runSchedules(schedules, schedules.length, (result) =>
 test('the fixed seeds have every kind of fault between them', () => {
   const kinds = new Set(schedules.flatMap(({ faults }) => faults.map(({ kind }) => kind)));
   assert.deepEqual([...kinds].sort(), KINDS.toSorted());
+});
+
+test('every protection can still be taken out, for npm run soak -- --without NAME', () => {
+  for (const name of Object.keys(PROTECTIONS)) assert.doesNotThrow(() => sourceWithout(name as Protection));
 });
 
 for (const { seed, database, faults } of schedules) {

@@ -1,12 +1,21 @@
 import assert from 'node:assert/strict';
-import { Binary, BSON, Decimal128, type Document, Long, MongoClient, ObjectId } from 'mongodb';
+import {
+  Binary,
+  BSON,
+  Decimal128,
+  type Document,
+  type FindOptions,
+  Long,
+  MongoClient,
+  ObjectId,
+} from 'mongodb';
 import { type Mongod, startMongod } from '../../local/servers/mongod.js';
 import { type Fault as Acted, startMongoSimulator } from '../../local/simulator/mongo/simulator.js';
 import { bytesOf } from '../support/mongo-judge.js';
 import { testServers, uniqueName } from '../support/mongod.js';
 import { Random } from '../support/random.js';
 import type { Scene, Striker } from './scene.js';
-import type { Fault, Schedule, Side } from './schedule.js';
+import { type Fault, type Schedule, type Side, SLOW_WRITE_MS } from './schedule.js';
 
 const WEAK = 'weak-partition';
 const IDS: ((n: number) => unknown)[] = [
@@ -36,6 +45,7 @@ function dataOf(random: Random) {
 function act({ kind, applied }: Fault, random: Random): Acted {
   if (kind === 'cut') return { kind, when: applied ? 'after' : 'before' };
   if (kind === 'throttle') return { kind, fromItem: random.pick([undefined, 0, 1]), retryAfterMs: 40 };
+  if (kind === 'slow-write') return { kind: 'delay', ms: SLOW_WRITE_MS };
   if (kind === 'early-end') return { kind: 'endCursor', keep: random.pick([0, 0, 1]) };
   return {
     kind: 'timeout',
@@ -43,6 +53,24 @@ function act({ kind, applied }: Fault, random: Random): Acted {
     perItem: random.below(2) === 0,
   };
 }
+
+/** A stored bound or cursor is a BSON type and value in base64. Gives the document with that `_id`. */
+function keyDocumentOf(packed: string): Buffer {
+  const value = Buffer.from(packed, 'base64url');
+  const parts = [
+    Buffer.alloc(4),
+    value.subarray(0, 1),
+    Buffer.from('_id\0'),
+    value.subarray(1),
+    Buffer.of(0),
+  ];
+  const document = Buffer.concat(parts);
+  document.writeInt32LE(document.length);
+  return document;
+}
+
+const exactly = (bytes: Buffer) => BSON.deserialize(bytes, { promoteValues: false });
+const keyOf = ({ _id }: Document) => BSON.EJSON.stringify(_id, { relaxed: false });
 
 export async function openMongoScene({ seed, faults, ranges }: Schedule, strike: Striker): Promise<Scene> {
   const random = new Random(seed);
@@ -93,6 +121,31 @@ export async function openMongoScene({ seed, faults, ranges }: Schedule, strike:
     down: (side) => sides[side].simulator.down(),
     up: (side) => sides[side].simulator.up(),
     restart: (side) => own[side]!.restart(),
+    async recordsBehind(name, { bounds, cursor, done }) {
+      if (!done && cursor === undefined) return [];
+      const read = ({ client }: typeof source, options: FindOptions = {}) =>
+        client
+          .db(db)
+          .collection(name)
+          .find({}, { ...options, promoteValues: false })
+          .toArray();
+      const landed = new Set((await read(target)).map(keyOf));
+      // Bounds on the index, unlike a filter, hold across types.
+      const { from, to } = JSON.parse(bounds);
+      const [min, max] = [from, to].map((end) => end && exactly(keyDocumentOf(end)));
+      const inRange = await read(source, { hint: { _id: 1 }, min, max });
+      let count = inRange.length;
+      if (!done) {
+        const at = inRange.map(keyOf).indexOf(keyOf(exactly(keyDocumentOf(cursor!.slice(1)))));
+        assert.ok(at >= 0, `The cursor ${cursor} is at no document of the range ${bounds}.`);
+        count = cursor!.startsWith('>') ? at + 1 : at;
+      }
+      return inRange.slice(0, count).map((document) => ({
+        key: keyOf(document),
+        landed: landed.has(keyOf(document)),
+        unfit: name === 'sharded' && typeof document.region !== 'string',
+      }));
+    },
     async judge() {
       assert.deepEqual(await sourceBytes(), before, 'the source is unchanged');
       assert.equal(source.simulator.stats().records.attempted, 0, 'no write was sent to the source');

@@ -7,6 +7,7 @@ import { startCli, until, writeJob } from '../support/cli.js';
 import { openCassandraScene } from './cassandra-scene.js';
 import { FaultyStore } from './faulty-store.js';
 import { openMongoScene } from './mongo-scene.js';
+import { Observer } from './observer.js';
 import type { Request, Scene } from './scene.js';
 import { describe, type Fault, needsCli, type Schedule, Trigger } from './schedule.js';
 import { StoredState } from './stored-state.js';
@@ -38,7 +39,11 @@ export class Ordeal {
   /** Of the latest run in this process. */
   #logs: string[] = [];
 
-  constructor(private readonly schedule: Schedule) {
+  /** `onBreach` is told at once, as a migration that has broken a rule may never end. */
+  constructor(
+    private readonly schedule: Schedule,
+    private readonly onBreach: (error: Error) => void,
+  ) {
     this.#triggers = schedule.faults.map((fault) => new Trigger(fault));
     this.#faulty = new FaultyStore(this.#state.store, this.#triggers, () => this.#state.phase());
   }
@@ -48,6 +53,8 @@ export class Ordeal {
     const open = database === 'mongo' ? openMongoScene : openCassandraScene;
     this.#scene = await open(this.schedule, (request) => this.#strike(request));
     this.#job = { datasets: this.#scene.datasets, maxRecordsPerSecond: RECORDS_PER_SECOND[database] };
+    const observer = new Observer(this.#state, this.#scene);
+    observer.watch().catch(this.onBreach);
     try {
       for (let runs = 0; this.#state.head()?.state !== 'completed'; runs++) {
         assert.ok(runs < MOST_RUNS, `The migration has not ended after ${MOST_RUNS} runs.`);
@@ -57,6 +64,7 @@ export class Ordeal {
       }
       this.#wake();
       await Promise.all([...this.#underWay.keys(), ...this.#processes.map(({ ended }) => ended)]);
+      await observer.conclude();
       await this.#judge();
       this.#story.push('It has passed, and is being cleared away.');
     } catch (error) {
@@ -65,7 +73,7 @@ export class Ordeal {
       throw error;
     } finally {
       for (const { child } of this.#processes) child.kill('SIGKILL');
-      await Promise.allSettled(this.#underWay.keys());
+      await Promise.allSettled([...this.#underWay.keys(), observer.stop()]);
       await this.#scene.close();
       await this.#state.close();
     }
@@ -116,6 +124,9 @@ export class Ordeal {
     if (request.side !== side) return false;
     if (kind === 'early-end') return request.scan !== undefined && !this.#scansCut.has(request.scan);
     if (kind === 'partition-down') return request.inWeakPartition;
+    if (kind === 'counted-twice') return request.increments === true;
+    // A slow increment could outlive its process, and arrive after the counters were settled.
+    if (kind === 'slow-write') return request.writes && !request.increments;
     // In the copy it begins at a write, and only a throttle goes on to strike reads as well.
     const onlyWrites = side === 'target' && phase === 'copy' && (kind !== 'throttle' || strikes === 0);
     return ['cut', 'timeout', 'throttle', 'outage'].includes(kind) && (request.writes || !onlyWrites);

@@ -1,4 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import type { Schedule } from './schedule.js';
 
 /** Only there to end a schedule that hangs. */
@@ -15,6 +17,13 @@ export interface Result {
   schedule: Schedule;
   failure?: string;
   seconds: number;
+}
+
+export interface PoolOptions {
+  /** The folder of the project whose code is run. Default: this one. */
+  project?: string;
+  /** Once it is aborted, no other schedule begins, and those under way are dropped. */
+  signal?: AbortSignal;
 }
 
 /** Starting a Cassandra of its own, and restarting it, takes minutes by itself. */
@@ -39,14 +48,20 @@ function answerOf(worker: ChildProcess, limitMs: number): Promise<{ failure?: st
 }
 
 /** A process holds one app at a time, and a schedule mostly waits, so `width` processes share the schedules. */
-export async function runSchedules(schedules: Schedule[], width: number, onResult: (result: Result) => void) {
+export async function runSchedules(
+  schedules: Schedule[],
+  width: number,
+  onResult: (result: Result) => void,
+  { project = fileURLToPath(new URL('../..', import.meta.url)), signal }: PoolOptions = {},
+) {
   const queue = [...schedules];
   const work = async () => {
     let worker: ChildProcess | undefined;
-    for (let schedule = queue.shift(); schedule; schedule = queue.shift()) {
+    signal?.addEventListener('abort', () => worker?.connected && worker.disconnect());
+    for (let schedule = queue.shift(); schedule && !signal?.aborted; schedule = queue.shift()) {
       let failure: string | undefined;
       if (!worker) {
-        worker = fork(new URL('worker.ts', import.meta.url), {
+        worker = fork(join(project, 'test/faults/worker.ts'), {
           execArgv: ['--import', import.meta.resolve('tsx')],
         });
         ({ failure } = await answerOf(worker, LIMIT_MS));
@@ -57,13 +72,14 @@ export async function runSchedules(schedules: Schedule[], width: number, onResul
         worker.send({ schedule, limitMs } satisfies Order);
         ({ failure } = await answerOf(worker, limitMs));
       }
+      if (signal?.aborted) return;
       onResult({ schedule, failure, seconds: (Date.now() - began) / 1000 });
       if (failure === undefined) continue;
       // What a failed schedule has left running must not touch the next.
       if (worker.connected) worker.disconnect();
       worker = undefined;
     }
-    worker?.disconnect();
+    if (worker?.connected) worker.disconnect();
   };
   await Promise.all(Array.from({ length: width }, work));
 }

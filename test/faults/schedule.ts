@@ -27,11 +27,13 @@ const WIRE_KINDS = [
   'outage',
   'restart',
 ] as const;
+/** Set off by a write of the copy. They do no harm unless a protection is gone, so they come on top of the others. */
+const WRITE_KINDS = ['slow-write', 'counted-twice'] as const;
 /** Set off by a call to the store, in this process. */
 const STORE_KINDS = ['store-fails', 'store-slow', 'lease-expires'] as const;
 /** Set off by a write to the store in a process of the command line; `kill-in-flight` by a request. */
 const PROCESS_KINDS = ['kill', 'kill-in-flight', 'freeze'] as const;
-export const KINDS = [...WIRE_KINDS, ...STORE_KINDS, ...PROCESS_KINDS];
+export const KINDS = [...WIRE_KINDS, ...WRITE_KINDS, ...STORE_KINDS, ...PROCESS_KINDS];
 export type Kind = (typeof KINDS)[number];
 
 export interface Fault {
@@ -61,6 +63,9 @@ export interface Schedule {
 
 /** A real restart of Cassandra takes a minute of CPU, so only one seed in this many has one. */
 const CASSANDRA_RESTART_EVERY = 200;
+
+/** Two checkpoints long. */
+export const SLOW_WRITE_MS = 3000;
 
 /** A new phase of the migration joins the schedules here. */
 function phasesOf(kind: Kind, database: Database): Phase[] {
@@ -121,16 +126,30 @@ export function scheduleOf(seed: number, database: Database = DATABASES[seed % 2
       (other === kind || !['copy', 'verify'].includes(phase) || (needsCli(other) && needsCli(kind)));
     if (!faults.some(rivals)) faults.push(fault);
   }
-  faults.sort((a, b) => PHASES.indexOf(a.phase) - PHASES.indexOf(b.phase));
   // The run that takes over from a frozen one is the last.
   const frozen = faults.some(({ kind }) => kind === 'freeze');
+  const settings = {
+    onlyCli: !inProcess && !frozen && random.below(3) === 0,
+    ranges: random.pick([1, 2, 3]),
+    timeBoxMs: random.pick([undefined, 300]),
+  };
+  for (const kind of WRITE_KINDS) {
+    const fault: Fault = {
+      kind,
+      phase: 'copy',
+      side: 'target',
+      after: random.below(4),
+      applied: true,
+      lastsMs: 0,
+    };
+    if (random.below(3) > 0 && (kind === 'slow-write' || database === 'cassandra')) faults.push(fault);
+  }
+  faults.sort((a, b) => PHASES.indexOf(a.phase) - PHASES.indexOf(b.phase));
   return {
     seed,
     database,
     faults: faults.filter(({ kind }) => !frozen || !kind.startsWith('kill')),
-    onlyCli: !inProcess && !frozen && random.below(3) === 0,
-    ranges: random.pick([1, 2, 3]),
-    timeBoxMs: random.pick([undefined, 300]),
+    ...settings,
   };
 }
 

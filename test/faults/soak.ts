@@ -1,18 +1,26 @@
-// npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online]
+// npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online] [--without NAME]
 import { randomInt } from 'node:crypto';
 import { parseArgs } from 'node:util';
 import { testCassandra } from '../support/cassandra.js';
 import { testServers } from '../support/mongod.js';
-import { runSchedules } from './pool.js';
+import { type Result, runSchedules } from './pool.js';
+import { projectWithout, type Protection, PROTECTIONS } from './protections.js';
 import { type Database, DATABASES, describe, onlineScheduleOf, scheduleOf } from './schedule.js';
 
 const USAGE =
-  'Usage: npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online]';
+  'Usage: npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online] [--without NAME]';
 
 function readOptions() {
   const text = { type: 'string' } as const;
   const { values } = parseArgs({
-    options: { count: text, seed: text, database: text, 'at-once': text, online: { type: 'boolean' } },
+    options: {
+      count: text,
+      seed: text,
+      database: text,
+      'at-once': text,
+      online: { type: 'boolean' },
+      without: text,
+    },
   });
   const number = (name: 'count' | 'seed' | 'at-once', otherwise: number) => {
     if (!/^[1-9]\d{0,8}$/.test(values[name] ?? '1'))
@@ -21,12 +29,16 @@ function readOptions() {
   };
   const database = values.database as Database | undefined;
   if (database && !DATABASES.includes(database)) throw new Error('--database must be mongo or cassandra.');
+  const without = values.without as Protection | undefined;
+  if (without !== undefined && !Object.hasOwn(PROTECTIONS, without))
+    throw new Error(`--without must be one of ${Object.keys(PROTECTIONS).join(', ')}.`);
   return {
     first: number('seed', randomInt(1, 1e8)),
     count: number('count', values.seed ? 1 : 200),
     width: number('at-once', 8),
     database,
     online: values.online ?? false,
+    without,
   };
 }
 
@@ -37,7 +49,8 @@ try {
   console.error(`${(error as Error).message}\n${USAGE}`);
   process.exit(2);
 }
-const { first, count, width, database, online } = options;
+const { first, count, width, database, online, without } = options;
+const project = without && projectWithout(without);
 const family = online ? onlineScheduleOf : scheduleOf;
 const schedules = Array.from({ length: count }, (_, index) => family(first + index, database));
 const needs = (name: Database) => schedules.some((schedule) => schedule.database === name);
@@ -53,7 +66,10 @@ if (cassandra) process.env.RANGEFERRY_TEST_CASSANDRA = cassandra.uri;
 
 console.log(`Running ${count} from seed ${first}, ${width} at once. Each gets its line when it has ended.`);
 const reruns: string[] = [];
-await runSchedules(schedules, width, ({ schedule, failure, seconds }) => {
+const caught = new AbortController();
+let ended = 0;
+function report({ schedule, failure, seconds }: Result) {
+  ended++;
   const faults = schedule.faults.map(describe).join('; ');
   console.log(
     `${failure ? 'FAIL' : 'ok  '} seed ${schedule.seed}, ${schedule.database}, ${seconds.toFixed(0)} s: ${faults}`,
@@ -61,11 +77,15 @@ await runSchedules(schedules, width, ({ schedule, failure, seconds }) => {
   if (failure === undefined) return;
   console.log(failure.replace(/^/gm, '     '));
   reruns.push(
-    `npm run soak -- --seed ${schedule.seed} --database ${schedule.database}${online ? ' --online' : ''}`,
+    `npm run soak -- --seed ${schedule.seed} --database ${schedule.database}${online ? ' --online' : ''}${without ? ` --without ${without}` : ''}`,
   );
-});
+  if (without) caught.abort();
+}
+await runSchedules(schedules, width, report, { project, signal: caught.signal });
 await Promise.all([mongo?.stop(), cassandra?.stop()]);
 
-console.log(`${count - reruns.length} of ${count} schedules passed, from seed ${first}.`);
+if (caught.signal.aborted) console.log(`Without ${without}, schedule ${ended} from seed ${first} failed.`);
+else console.log(`${count - reruns.length} of ${count} schedules passed, from seed ${first}.`);
+if (without && !caught.signal.aborted) console.log(`The removal of ${without} was NOT caught.`);
 if (reruns.length > 0) console.log(['To run a failure again:', ...reruns].join('\n  '));
 process.exitCode = reruns.length > 0 ? 1 : 0;

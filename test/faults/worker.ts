@@ -6,9 +6,11 @@ import type { Order } from './pool.js';
 
 process.on('disconnect', () => process.exit());
 process.on('message', async ({ schedule, limitMs }: Order) => {
-  const ordeal = schedule.online ? new OnlineOrdeal(schedule) : new Ordeal(schedule);
+  let onBreach!: (error: Error) => void;
+  const breached = new Promise<never>((_, reject) => (onBreach = reject));
+  const ordeal = schedule.online ? new OnlineOrdeal(schedule) : new Ordeal(schedule, onBreach);
   const cause = await Promise.race([
-    ordeal.run().catch((error: Error) => error.stack ?? String(error)),
+    Promise.race([ordeal.run(), breached]).catch((error: Error) => error.stack ?? String(error)),
     sleep(limitMs, `It has not ended after ${limitMs / 1000} s.`, { ref: false }),
   ]);
   process.send!({ failure: cause && [cause, ...ordeal.evidence()].join('\n') });
