@@ -67,17 +67,19 @@ export class FaultyStore implements Store {
     return call();
   }
 
-  /** Holds a lane's checkpoint back until another has taken its range and moved it on. */
-  async #stall(partition: string, key: string, { counts, attempts }: Range): Promise<void> {
-    const due = (trigger: Trigger) => trigger.fault.kind === 'lease-expires' && trigger.pull(this.phase(), 0);
-    if (!counts.read || this.#stalled || !this.triggers.some(due)) return;
+  /** Holds a lane's checkpoint, or its taking of a range, back until another has taken the range and moved it on. */
+  async #stall(partition: string, key: string, { counts: { read = 0 }, ...written }: Range): Promise<void> {
+    const { attempts } = (await this.real.get<Range>(partition, key))?.value ?? written;
+    const kind = written.attempts > attempts ? 'taken-twice' : read > 0 && 'lease-expires';
+    const due = (trigger: Trigger) => trigger.fault.kind === kind && trigger.pull(this.phase(), 0);
+    if (this.#stalled || !this.triggers.some(due)) return;
     this.#stalled = { key, attempts };
     this.onStall?.();
     await until(
       'another lane has moved the range on',
       async () => {
         const range = (await this.real.get<Range>(partition, key))?.value;
-        return !range || range.done || (range.attempts > attempts && range.counts.read! > counts.read!);
+        return !range || range.done || (range.attempts > attempts && range.counts.read! > read);
       },
       // The schedule's own limit ends it, with the stall still there to be seen.
       Infinity,

@@ -10,6 +10,9 @@ import type { StoredState, Write } from './stored-state.js';
 /** The target only gains records, so a look that comes late may miss a breach, but never makes one up. */
 const LOOK_EVERY_MS = 100;
 
+/** A replaced run notices within seconds, and each loss of a range takes it a checkpoint's time. */
+const MOST_LATE_TAKES = 6;
+
 const isCopy = (key: string) => key.startsWith('range:copy:');
 const passOf = (key: string) => key.split(':', 3).join(':');
 
@@ -19,6 +22,8 @@ export class Observer {
   #run = 0;
   /** The number of the run that each token, worker and pass was first seen in. */
   readonly #firstRuns = new Map<string, number>();
+  /** How often each range was taken up by a run that had been replaced. */
+  readonly #lateTakes = new Map<string, number>();
   readonly #ranges = new Map<string, Range>();
   readonly #chunks = new Map<string, unknown[]>();
   /** The chunks that a checkpoint counts. */
@@ -100,9 +105,14 @@ export class Observer {
 
     // A run that was replaced may take a range before it notices, but never gets as far as another pass.
     const madeIn = this.#firstRunOf(passOf(key));
-    if (range.lease)
-      holds(this.#firstRunOf(`token ${range.lease.run}`) >= madeIn, 'A replaced run went on to a new pass');
     if (!before) return;
+    if (range.lease && range.attempts > before.attempts) {
+      const taker = this.#firstRunOf(`token ${range.lease.run}`);
+      const lateTakes = (this.#lateTakes.get(key) ?? 0) + Number(taker < this.#run);
+      this.#lateTakes.set(key, lateTakes);
+      holds(taker >= madeIn, 'A replaced run went on to a new pass');
+      holds(lateTakes <= MOST_LATE_TAKES, 'A replaced run keeps taking a range from its successor');
+    }
 
     holds(range.attempts >= before.attempts, 'The write of a replaced holder landed');
     if (range.attempts === before.attempts)

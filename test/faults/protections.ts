@@ -16,16 +16,31 @@ interface Patch {
 const STORE_CHUNKS = 'if (chunks.length > 0) await this.shelf.store.put(this.shelf.partition, chunks);';
 const CONFIRM = 'await this.#confirm((this.#unconfirmed = { range, items: items.length }));';
 
+/** A refused write is made again over what is stored now, so that the faults that wait for a `replace` still strike. */
+function unconditional(write: string): Patch['edits'][number] {
+  const [, store, partition, key, value] = /^(.+)\.replace\((.+), (.+), (.+), .+\)$/.exec(write)!;
+  const version = `(await ${store}.get(${partition}, ${key})).version`;
+  return [
+    write,
+    `${write}.then(async (entry) => entry ?? ${store}.replace(${partition}, ${key}, ${value}, ${version}))`,
+  ];
+}
+
 export const PROTECTIONS = {
   /** A checkpoint overwrites whatever is stored. */
   'lease-fence': {
     file: 'shared/ranges/lease.ts',
-    edits: [['range, this.#entry.version)', 'range, (await store.get(partition, this.key))!.version)']],
+    edits: [unconditional('store.replace(partition, this.key, range, this.#entry.version)')],
   },
   /** A holder whose checkpoint was refused takes its successor's version for its own. */
   'attempt-check': {
     file: 'shared/ranges/lease.ts',
     edits: [['if (entry?.value.attempts !== range.attempts)', 'if (!entry)']],
+  },
+  /** Of two lanes that find a range free, both get it. */
+  'lease-taking': {
+    file: 'shared/ranges/lease.ts',
+    edits: [unconditional('shelf.store.replace(shelf.partition, key, taken, version)')],
   },
   /** Counters stay as the copy left them. */
   settle: {

@@ -33,7 +33,13 @@ const WRITE_KINDS = ['slow-write', 'counted-twice'] as const;
 const STORE_KINDS = ['store-fails', 'store-slow', 'lease-expires'] as const;
 /** Set off by a write to the store in a process of the command line; `kill-in-flight` by a request. */
 const PROCESS_KINDS = ['kill', 'kill-in-flight', 'freeze'] as const;
-export const KINDS = [...WIRE_KINDS, ...WRITE_KINDS, ...STORE_KINDS, ...PROCESS_KINDS];
+export const KINDS = [
+  ...WIRE_KINDS,
+  ...WRITE_KINDS,
+  ...STORE_KINDS,
+  'taken-twice' as const,
+  ...PROCESS_KINDS,
+];
 export type Kind = (typeof KINDS)[number];
 
 export interface Fault {
@@ -144,6 +150,16 @@ export function scheduleOf(seed: number, database: Database = DATABASES[seed % 2
     };
     if (random.below(3) > 0 && (kind === 'slow-write' || database === 'cassandra')) faults.push(fault);
   }
+  // Only one lane stalls at a time, so this would use up the chances of a lease to expire.
+  if (inProcess && !kinds.includes('lease-expires'))
+    faults.push({
+      kind: 'taken-twice',
+      phase: 'copy',
+      side: 'target',
+      after: random.below(2),
+      applied: false,
+      lastsMs: 0,
+    });
   faults.sort((a, b) => PHASES.indexOf(a.phase) - PHASES.indexOf(b.phase));
   return {
     seed,

@@ -67,9 +67,7 @@ if (cassandra) process.env.RANGEFERRY_TEST_CASSANDRA = cassandra.uri;
 console.log(`Running ${count} from seed ${first}, ${width} at once. Each gets its line when it has ended.`);
 const reruns: string[] = [];
 const caught = new AbortController();
-let ended = 0;
 function report({ schedule, failure, seconds }: Result) {
-  ended++;
   const faults = schedule.faults.map(describe).join('; ');
   console.log(
     `${failure ? 'FAIL' : 'ok  '} seed ${schedule.seed}, ${schedule.database}, ${seconds.toFixed(0)} s: ${faults}`,
@@ -79,13 +77,18 @@ function report({ schedule, failure, seconds }: Result) {
   reruns.push(
     `npm run soak -- --seed ${schedule.seed} --database ${schedule.database}${online ? ' --online' : ''}${without ? ` --without ${without}` : ''}`,
   );
-  if (without) caught.abort();
+  // A fault that waits for a step that was taken out cannot strike, which says nothing of the step's worth.
+  if (without && !failure.split('\n')[0].includes('every fault struck')) caught.abort(schedule.seed);
 }
 await runSchedules(schedules, width, report, { project, signal: caught.signal });
 await Promise.all([mongo?.stop(), cassandra?.stop()]);
 
-if (caught.signal.aborted) console.log(`Without ${without}, schedule ${ended} from seed ${first} failed.`);
+const { aborted, reason: seed } = caught.signal;
+if (aborted)
+  console.log(
+    `The removal of ${without} was caught by seed ${seed}, schedule ${seed - first + 1} of ${count}.`,
+  );
 else console.log(`${count - reruns.length} of ${count} schedules passed, from seed ${first}.`);
-if (without && !caught.signal.aborted) console.log(`The removal of ${without} was NOT caught.`);
+if (without && !aborted) console.log(`The removal of ${without} was NOT caught.`);
 if (reruns.length > 0) console.log(['To run a failure again:', ...reruns].join('\n  '));
 process.exitCode = reruns.length > 0 ? 1 : 0;
