@@ -94,10 +94,7 @@ export class Operator {
   }
 
   rehearse(): Promise<Outcome> {
-    return this.#patiently(async () => {
-      const { report } = await this.app.operate('cutover', JOB, { check: true });
-      return { report, exit: ['identical', 'qualified'].includes(report.proof?.verdict ?? '') ? 0 : 3 };
-    }).catch(outcomeOfError);
+    return this.#patiently(() => this.app.operate('cutover', JOB, { check: true })).catch(outcomeOfError);
   }
 
   async pause() {

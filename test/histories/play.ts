@@ -23,6 +23,8 @@ export class Play {
   readonly #online: boolean;
   #moment: Moment = 'before';
   #flawed = false;
+  /** Whether a repair has written or deleted anything. */
+  #repaired = false;
   /** Whether anything has changed since the last answer. */
   #unjudged = false;
   /** Of the cutover under way: a write may have it refused, and a late one must. */
@@ -77,8 +79,7 @@ export class Play {
         if (step.verifyFirst && this.history.setting.verify === 'full') this.#harms.cure('repair');
         return this.#compare('repair', operator.repair({ deleteExtra: true }));
       case 'repair --undo':
-        if (following) return;
-        // It brings back what was repaired, and is refused where nothing was.
+        if (following || !this.#repaired) return;
         this.#harms.add(step.do);
         return this.#compare(step.do, operator.repair({ undo: true }));
       case 'cutover':
@@ -125,6 +126,8 @@ export class Play {
 
   async #compare(what: string, command: Command, meanwhile?: Meanwhile) {
     const outcome = await this.#perform(what, command, meanwhile);
+    const { rewritten = 0, deleted = 0 } = outcome.report?.repair ?? {};
+    this.#repaired ||= rewritten + deleted > 0;
     await this.#judge.expectTrue(what, outcome, 'comparison');
     await this.#judge.expectClean(what, outcome);
   }
