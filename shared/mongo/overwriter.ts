@@ -179,10 +179,12 @@ export class Overwriter {
     const id = idOf(bytes);
     // `$eq` follows the collection's collation, and `$indexOfBytes` does not.
     const spelling = rawObject({ $indexOfBytes: rawArray([raw('$_id'), literal(id)]) });
+    // MongoDB 4.2 refuses an `$eq` of `$$ROOT` itself.
+    const order = rawObject({ $cmp: rawArray([raw('$$ROOT'), literal(asObject(bytes))]) });
     return allOf(
       key,
       server.router && id.type === BsonType.string ? equal(spelling, raw(0)) : undefined,
-      bytes.length <= MOST_QUOTED_BYTES ? equal(raw('$$ROOT'), literal(asObject(bytes))) : undefined,
+      bytes.length <= MOST_QUOTED_BYTES ? equal(order, raw(0)) : undefined,
     );
   }
 }
