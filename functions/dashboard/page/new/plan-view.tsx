@@ -32,7 +32,7 @@ function plannedTable(datasets: PlannedDataset[]): VNode {
       label="Datasets"
       rows={datasets}
       columns={[
-        { title: 'Dataset', cell: ({ from, to }) => <DatasetName from={from} to={to} /> },
+        { title: 'Dataset', cell: (dataset) => <DatasetName {...dataset} /> },
         { title: 'Target', cell: ({ targetExists }) => (targetExists ? 'Exists' : 'Is created') },
         datasets.some((each) => each.shardKey ?? each.shardKeyCandidates[0]) && {
           title: 'Shard key',
