@@ -5,7 +5,7 @@ import { type Check, type CheckResult, CHECKS } from './check.js';
 import type { Proof } from './proof.js';
 
 /** Beyond this many entries of one check that have passed, one line stands for them. */
-const MOST_PASSED = 3;
+const MOST_PASSED = 8;
 
 /** The checks that have this result somewhere, as `a, b and c`. */
 export function namesWith({ checks }: Proof, result: CheckResult): string {
@@ -20,8 +20,8 @@ export function foldedChecks({ checks }: Proof): Check[] {
     const passed = own.filter(({ result, dataset }) => result === 'passed' && dataset !== undefined);
     const alike = passed.length > 1 && passed.every(({ detail }) => detail === passed[0]?.detail);
     if (!passed[0] || name === 'scope' || (!alike && passed.length <= MOST_PASSED)) return own;
-    const datasets = plural(new Set(passed.map(({ dataset }) => dataset)).size, 'dataset');
-    const detail = alike ? passed[0].detail : 'The JSON report has the detail of each.';
+    const datasets = `each of ${plural(new Set(passed.map(({ dataset }) => dataset)).size, 'dataset')}`;
+    const detail = alike ? passed[0].detail : 'Both sides agree. The JSON report has the figures.';
     return [...own.filter((each) => !passed.includes(each)), { ...passed[0], dataset: datasets, detail }];
   });
 }

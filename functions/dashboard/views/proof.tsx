@@ -32,7 +32,7 @@ export function CheckTable({ checks }: { checks: Check[] }): VNode {
           title: 'Detail',
           cell: ({ dataset, detail }) => (
             <span class="prose">
-              {dataset !== undefined && <b>{dataset}: </b>}
+              {dataset !== undefined && <strong>{dataset}: </strong>}
               {detail}
             </span>
           ),

@@ -4,9 +4,10 @@ import { join } from 'node:path';
 import { Refusal } from '../../../shared/errors.js';
 import type { Own } from '../../demo/stage.js';
 import { PrerequisiteError } from '../../servers/tools.js';
-import type { CommonOptions } from '../options.js';
+import type { CommonOptions, JobOptions } from '../options.js';
 import { createProgram } from '../program.js';
 import { tell } from '../terminal.js';
+import { run } from './run.js';
 
 const DEMOS = {
   mongo: { server: 'mongod', load: () => import('../../demo/mongo.js') },
@@ -33,8 +34,16 @@ export async function demo(name: DemoName, options: CommonOptions): Promise<numb
     tell('', `$ rangeferry ${args.map((arg) => (/[*?&]/.test(arg) ? `'${arg}'` : arg)).join(' ')}`, '');
     let code = 0;
     const common = ['--state', options.state ?? scratch, ...(options.json ? ['--json'] : [])];
-    await createProgram((exit) => (code = exit)).parseAsync([...args, ...common], { from: 'user' });
-    tell('', `The simulator ${stage.observed()}. Nothing here reached Azure.`);
+    // Said before the summary, so that the proof comes last.
+    const observe = (): void =>
+      tell('', `The simulator ${stage.observed()}. Nothing here reached Azure.`, '');
+    const program = createProgram(() => undefined);
+    program.commands
+      .find((command) => command.name() === 'run')
+      ?.action(
+        async (path: string | undefined, job: JobOptions) => void (code = await run(path, job, observe)),
+      );
+    await program.parseAsync([...args, ...common], { from: 'user' });
     return code;
   } catch (error) {
     throw error instanceof PrerequisiteError ? new Refusal(error.message) : error;

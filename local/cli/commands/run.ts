@@ -1,11 +1,15 @@
 import { Refusal } from '../../../shared/errors.js';
 import { withBackend } from '../backend.js';
-import { followToEnd } from '../follow.js';
+import { conclude, follow } from '../follow.js';
 import { jobFromArguments } from '../job-from-arguments.js';
 import type { JobOptions } from '../options.js';
 import { commandFor } from '../render/summary.js';
 
-export async function run(path: string | undefined, options: JobOptions): Promise<number> {
+export async function run(
+  path: string | undefined,
+  options: JobOptions,
+  beforeSummary?: () => void,
+): Promise<number> {
   const job = await jobFromArguments(path, options);
   return withBackend(options, async (backend) => {
     const { report, alreadyRunning } = await backend.operations.start(job);
@@ -15,6 +19,8 @@ export async function run(path: string | undefined, options: JobOptions): Promis
         'conflict',
       );
     }
-    return followToEnd(backend, report, options);
+    const ended = await follow(backend, report);
+    beforeSummary?.();
+    return conclude(ended, options);
   });
 }
