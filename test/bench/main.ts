@@ -12,9 +12,10 @@ import { mongoBudget } from './mongo-budget.js';
 import { openMongoData } from './mongo-data.js';
 import { mongoSpeed } from './mongo-speed.js';
 import { CLI, race, timed } from './processes.js';
+import { cassandraProof, mongoProof } from './proof.js';
 import { ratios, record } from './results.js';
 import { scale } from './scale.js';
-import { sync } from './sync.js';
+import { cutover, sync } from './sync.js';
 import { workers } from './workers.js';
 
 async function startUp() {
@@ -32,11 +33,14 @@ const SECTIONS: Record<string, (bench: Bench) => Promise<void>> = {
   'mongo-budget': mongoBudget,
   'mongo-speed': mongoSpeed,
   'mongo-delay': mongoDelay,
+  'mongo-proof': mongoProof,
   workers,
   'cassandra-speed': cassandraSpeed,
   'cassandra-budget': cassandraBudget,
   'cassandra-delay': cassandraDelay,
+  'cassandra-proof': cassandraProof,
   sync,
+  cutover,
   scale,
 };
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { MongoClient, ObjectId } from 'mongodb';
 import { startMongod } from '../../local/servers/mongod.js';
+import type { TestServer } from '../support/mongod.js';
 import { Random } from '../support/random.js';
 
 /** Seeded text that does not compress to nothing. */
@@ -10,13 +11,15 @@ export function textPool(length: number) {
 }
 
 /** Two servers of the benchmark's own, and seeded databases on the first. */
-export async function openMongoData(replicaSet = false) {
-  const servers = await Promise.all([startMongod({ replicaSet }), startMongod({})]);
+export async function openMongoData(from: TestServer | Promise<TestServer> = startMongod({})) {
+  const servers = await Promise.all([from, startMongod({})]);
   const [source, target] = await Promise.all(servers.map(({ uri }) => MongoClient.connect(uri)));
   const pool = textPool(2 ** 21);
   const hashOf = async (client: MongoClient, db: string) =>
     (await client.db(db).command({ dbHash: 1 })).collections;
   const hashes = new Map<string, unknown>();
+  // A mongos has no dbHash.
+  const routed = (await source.db('admin').command({ isMaster: 1 })).msg === 'isdbgrid';
 
   /** Exactly `bytes` long. With `skewed`, half of them have one customer. */
   function documentOf(index: number, bytes: number, skewed: boolean) {
@@ -56,7 +59,7 @@ export async function openMongoData(replicaSet = false) {
           );
         }
       }
-      hashes.set(db, await hashOf(source, db));
+      if (!routed) hashes.set(db, await hashOf(source, db));
       await source.db('admin').command({ fsync: 1 });
       return db;
     },

@@ -1,9 +1,13 @@
 import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
 import { ObjectId } from 'mongodb';
+import { startReplicaSet, startShardedCluster } from '../../local/servers/mongo-cluster.js';
+import { startMongod } from '../../local/servers/mongod.js';
 import { startMongoSimulator } from '../../local/simulator/mongo/simulator.js';
 import { sleep } from '../../shared/util/async.js';
 import { cli, startCli, tempFolder, until } from '../support/cli.js';
 import { Random } from '../support/random.js';
+import { shardAndSplit } from '../support/topology.js';
 import { keepWriting } from '../support/writer.js';
 import type { Bench } from './bench.js';
 import { type MongoData, openMongoData } from './mongo-data.js';
@@ -13,6 +17,8 @@ import { note, record } from './results.js';
 const RU_PER_SECOND = 10_000;
 const BURSTS_PER_SECOND = 10;
 const HOUR_MS = 3_600_000;
+
+const idOf = (index: number) => new ObjectId(index.toString(16).padStart(24, '0'));
 
 /** An online migration in a process of its own, from the moment that it is verified and only syncs. */
 async function syncing(data: MongoData, db: string, target: string, ...more: string[]) {
@@ -26,8 +32,12 @@ async function syncing(data: MongoData, db: string, target: string, ...more: str
     return output.stderr.includes('syncing') && (await report()).verification?.complete;
   };
   await until('it syncs', isVerified, HOUR_MS);
-  const hashOf = async (side: 'source' | 'target') =>
-    (await data[side].db(db).command({ dbHash: 1 })).collections;
+  const hashOf = async (side: 'source' | 'target') => {
+    const hash = createHash('sha256');
+    const items = data[side].db(db).collection('items');
+    for await (const bytes of items.find({}, { raw: true, sort: { _id: 1 } })) hash.update(bytes as never);
+    return hash.digest('hex');
+  };
   return {
     report,
     /** Seconds from the start of the command to its "safe to switch". */
@@ -46,7 +56,6 @@ async function syncing(data: MongoData, db: string, target: string, ...more: str
 /** Changes `changes` documents of the first `count`, with one request. */
 function changer(data: MongoData, db: string, count: number) {
   const random = new Random(9);
-  const idOf = (index: number) => new ObjectId(index.toString(16).padStart(24, '0'));
   return (changes: number) => {
     const ids = Array.from({ length: changes }, () => idOf(random.below(count)));
     return data.source
@@ -86,21 +95,30 @@ async function lag(data: MongoData, bench: Bench) {
   await simulator.stop();
 }
 
-async function cutover(data: MongoData, count: number) {
-  await data.seed('cutover', count);
-  const migration = await syncing(data, 'cutover', data.to);
-  await changer(data, 'cutover', count)(1000);
-  const name = `sync: cutover of ${count.toLocaleString('en-US')} verified documents, 1,000 just changed`;
-  record(name, await migration.cutOver(), { unit: 's', atMost: 10 });
-}
-
 /** On servers of its own, as the source must be a replica set. */
 export async function sync(bench: Bench) {
-  const data = await openMongoData(true);
-  try {
-    await lag(data, bench);
-    await cutover(data, bench.size(1_000_000));
-  } finally {
-    await data.close();
-  }
+  const data = await openMongoData(startMongod({ replicaSet: true }));
+  await lag(data, bench).finally(() => data.close());
+}
+
+/** Another database takes writes all the while. */
+async function cutoverOn(topology: string, data: MongoData, count: number, atMost: number) {
+  await data.seed('cutover', count);
+  const migration = await syncing(data, 'cutover', data.to);
+  const busy = keepWriting(100, (turn) => data.source.db('busy').collection('events').insertOne({ turn }));
+  await changer(data, 'cutover', count)(1000);
+  const seconds = await migration.cutOver().finally(() => busy.stop());
+  const name = `cutover of ${count.toLocaleString('en-US')} verified documents, 1,000 just changed, on ${topology}`;
+  record(name, seconds, { unit: 's', atMost });
+}
+
+export async function cutover(bench: Bench) {
+  const count = bench.size(1_000_000);
+  const replicated = await openMongoData(startReplicaSet());
+  await cutoverOn('a replica set', replicated, count, 5).finally(() => replicated.close());
+
+  const cluster = await startShardedCluster();
+  const sharded = await openMongoData(cluster);
+  await shardAndSplit(cluster, 'cutover.items', { _id: 1 }, [{ _id: idOf(Math.floor(count / 2)) }]);
+  await cutoverOn('two shards', sharded, count, 20).finally(() => sharded.close());
 }
