@@ -33,7 +33,7 @@ function targetOf(settings: DatasetSettings, source: DatasetName): DatasetName {
   };
 }
 
-export function wantsDatabase(job: Job, database: string): boolean {
+export function wantsDatabase(job: Pick<Job, 'datasets'>, database: string): boolean {
   return job.datasets.some((settings) => captures(piecesOf(parseName(settings.from).database), database));
 }
 

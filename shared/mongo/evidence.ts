@@ -1,4 +1,4 @@
-import type { DatasetName, Selected } from '../database/database.js';
+import type { Selected } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
@@ -9,6 +9,7 @@ import { type IndexSpec, readIndexes } from './index-spec.js';
 import { find } from './query.js';
 import { rawObject } from './raw-bson.js';
 import { Reshaping } from './reshaping.js';
+import { withExpiry } from './series-expiry.js';
 import type { Server } from './server.js';
 import { type RawDocument, rawDocument } from './raw-document.js';
 import { type Offer, readOffer } from './throughput.js';
@@ -58,12 +59,19 @@ async function holdsDocuments({ target, selected: { to } }: Subject): Promise<bo
   return (await find(target, to, { filter: rawObject({}), projection: { _id: 1 }, limit: 1 })).length > 0;
 }
 
-/** Nothing when the user may not list them. */
-export function readSourceIndexes(source: Server, from: DatasetName): Promise<IndexSpec[] | undefined> {
-  return readIndexes(source, from).catch((error: unknown) => {
+/** With a time series' expiry. Nothing when the user may not list them. */
+export async function readSourceIndexes({
+  source,
+  selected: { from },
+  inSource,
+}: Subject): Promise<IndexSpec[] | undefined> {
+  try {
+    const specs = await readIndexes(source, from);
+    return inSource?.type === 'timeseries' ? await withExpiry(source, from, specs) : specs;
+  } catch (error) {
     if (!hasCode(error, Code.unauthorized)) throw error;
     return undefined;
-  });
+  }
 }
 
 function shardKeyOf(
@@ -84,7 +92,7 @@ export async function gatherEvidence(subject: Subject): Promise<Evidence> {
   const reshaping = Reshaping.of(selected.settings);
   const [size, sourceIndexes, existing, targetHasDocuments] = await Promise.all([
     estimateSize(source, selected, target.cosmos || reshaping !== undefined),
-    readSourceIndexes(source, selected.from),
+    readSourceIndexes(subject),
     target.cosmos && inTarget ? readExisting(subject) : undefined,
     inTarget !== undefined && holdsDocuments(subject),
   ]);

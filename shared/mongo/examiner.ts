@@ -1,10 +1,10 @@
 import type { Dataset, Selected, Side } from '../database/database.js';
 import type { Counted, CountRequest, Examiner, Identity, SourceIndexes } from '../database/examining.js';
 import { parseName } from '../database/names.js';
-import { isExact } from '../job/selection.js';
+import { isExact, wantsDatabase } from '../job/selection.js';
 import type { Job } from '../job/schema.js';
 import type { Finding } from '../plan/finding.js';
-import { Catalogs, identityOf, mayList } from './catalog.js';
+import { Catalogs, identityOf, listDatabases, mayList } from './catalog.js';
 import { countDocuments } from './count.js';
 import { gatherEvidence, readSourceIndexes, type Subject } from './evidence.js';
 import { allIndexes, basisOf, planIndexes, shortfallsOf } from './index-plan.js';
@@ -54,13 +54,18 @@ export class MongoExaminer implements Examiner {
   }
 
   async indexes(dataset: Dataset<Shape>): Promise<SourceIndexes> {
-    const specs = await readSourceIndexes(this.servers.source, dataset.from);
+    const subject = await this.#subject(dataset);
+    const specs = await readSourceIndexes(subject);
     const all = specs && allIndexes(specs, dataset);
     const { indexPlan } = dataset.shape;
     // Planning them again would draw another sample, and might come to another answer.
     if (indexPlan?.basis === basisOf(specs))
       return { wanted: dataset.indexes ?? [], all, shortfalls: indexPlan.shortfalls };
-    const { indexes, findings } = planIndexes(await gatherEvidence(await this.#subject(dataset)));
+    // A target that exists has its shard key, whatever the job says.
+    const settings = subject.inTarget ? { ...dataset.settings, shardKey: undefined } : dataset.settings;
+    const { indexes, findings } = planIndexes(
+      await gatherEvidence({ ...subject, selected: { ...dataset, settings } }),
+    );
     return { wanted: indexes, all, shortfalls: shortfallsOf(findings) };
   }
 
@@ -108,13 +113,16 @@ export class MongoExaminer implements Examiner {
         'partial-list',
         `The list of ${what} is partial: the source's user sees only those that it has rights on, and a wildcard cannot match others. Grant ${right}, or name each collection.`,
       );
-    const patterns = this.job.datasets.map(({ from }) => parseName(from));
-    if (patterns.some(({ database }) => !isExact(database)) && !(await mayList(source)))
-      partial('databases', 'listDatabases');
-    const searched = datasets.filter(({ settings }) => !isExact(parseName(settings.from).name));
-    for (const database of new Set(searched.map(({ from }) => from.database))) {
+    const searches = { datasets: this.job.datasets.filter(({ from }) => !isExact(from)) };
+    if (searches.datasets.length === 0) return [];
+    const acrossDatabases = searches.datasets.some(({ from }) => !isExact(parseName(from).database));
+    if (acrossDatabases && !(await mayList(source))) partial('databases', 'listDatabases');
+    // Also those that gave no dataset: that may be because it is hidden.
+    const listed = acrossDatabases ? await listDatabases(source) : [];
+    for (const database of new Set([...datasets.map(({ from }) => from.database), ...listed])) {
+      if (!wantsDatabase(searches, database)) continue;
       if (!(await mayList(source, database))) partial(`collections in ${database}`, 'listCollections');
-      const whole = searched.some(
+      const whole = datasets.some(
         ({ from, settings }) => from.database === database && parseName(settings.from).name === '*',
       );
       if (whole && (await this.#catalogs.of(source, database)).has(STORED_FUNCTIONS))

@@ -19,6 +19,14 @@ export interface IndexSpec {
 const NOT_OPTIONS = new Set(['key', 'name', 'v', 'ns', 'background', 'dropDups', 'safe', 'requiresReIndex']);
 const FLAGS = ['unique', 'sparse', 'hidden'];
 const OPTIONS_WITH_PATHS = ['partialFilterExpression', 'weights', 'wildcardProjection'];
+/** They change what a text or 2d index answers. */
+const USUAL_OPTIONS = {
+  default_language: 'english',
+  language_override: 'language',
+  bits: 26,
+  min: -180,
+  max: 180,
+};
 const USUAL_COLLATION = {
   caseLevel: false,
   caseFirst: 'off',
@@ -90,10 +98,15 @@ function signatureOf(spec: IndexSpec): string {
   const valued = [...OPTIONS_WITH_PATHS, 'expireAfterSeconds'].flatMap((name) =>
     options[name] ? `${name} ${BSON.EJSON.stringify(decoded(options[name]))}` : [],
   );
+  const unusual = Object.entries(USUAL_OPTIONS).flatMap(([name, usual]) => {
+    const value = options[name] ? (decoded(options[name]) as string | number) : usual;
+    return value === usual ? [] : `${name} ${value}`;
+  });
   return [
     keyTextOf(spec),
-    ...['unique', 'sparse'].filter((flag) => options[flag]),
+    ...FLAGS.filter((flag) => options[flag]),
     ...valued,
+    ...unusual,
     ...collationTextOf(spec),
   ].join(' ');
 }

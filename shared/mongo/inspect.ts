@@ -11,7 +11,6 @@ import { checkFilter } from './filter.js';
 import { findingsOf, MOST_UNSHARDED_RU } from './findings.js';
 import { basisOf, planIndexes, shortfallsOf, wantedIndexes } from './index-plan.js';
 import { type IndexSpec, isWildcard, toIndex } from './index-spec.js';
-import { withExpiry } from './series-expiry.js';
 import { planSeries } from './series-plan.js';
 import type { Shape } from './shape.js';
 import { rankShardKeys } from './shard-keys.js';
@@ -97,9 +96,7 @@ export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
   }
   await checkFilter(source, selected);
   const evidence = await gatherEvidence(subject);
-  const basis = basisOf(evidence.sourceIndexes);
-  if (series) evidence.sourceIndexes &&= await withExpiry(source, selected.from, evidence.sourceIndexes);
-  else checkSplitBy(evidence);
+  if (!series) checkSplitBy(evidence);
   const { size, shardKey } = evidence;
   const { indexes, findings: aboutIndexes } = planIndexes(evidence);
   const own = [...(aboutSeries ? [aboutSeries] : []), ...findingsOf(evidence), ...aboutIndexes].map(
@@ -118,7 +115,7 @@ export async function inspect(subject: Subject): Promise<Inspection<Shape>> {
       documents: size.documents,
       series,
       capped: inSource?.options?.capped as Shape['capped'],
-      indexPlan: { basis, shortfalls: shortfallsOf(aboutIndexes) },
+      indexPlan: { basis: basisOf(evidence.sourceIndexes), shortfalls: shortfallsOf(aboutIndexes) },
     },
   };
   if (!target.cosmos) return inspection;

@@ -13,6 +13,7 @@ import {
   rawObject,
   type RawValue,
 } from './raw-bson.js';
+import { expiryOf } from './series-expiry.js';
 import type { View } from './view.js';
 
 const PARTIAL = Buffer.from('partialFilterExpression');
@@ -28,7 +29,11 @@ export interface Lifetime {
 }
 
 /** A user who may not list indexes learns of none, and what expires is then reported as a difference. */
-async function readLifetimes({ server, collection }: View): Promise<Lifetime[]> {
+async function readLifetimes({ server, collection, isSeries }: View): Promise<Lifetime[]> {
+  if (isSeries) {
+    const expiry = await expiryOf(server, collection);
+    return expiry ? [{ path: expiry.timeField, seconds: expiry.seconds, partial: undefined }] : [];
+  }
   const indexes = await cursorCommand(server, collection, { listIndexes: collection.name }).catch(
     (error: unknown) => {
       if (hasCode(error, Code.namespaceNotFound, Code.unauthorized)) return [];

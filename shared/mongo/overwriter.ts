@@ -16,13 +16,6 @@ import { UNACCOUNTED, writeCommand, type WriteReply } from './write-command.js';
 /** A statement that quotes a larger document might not fit in a command. */
 const MOST_QUOTED_BYTES = 4 * 1024 * 1024;
 const MOST_COMMAND_BYTES = 16 * 1024 * 1024;
-/** An insert would be refused for these as well. */
-const FINAL_CODES = new Set<number>([
-  Code.duplicateKey,
-  Code.documentValidationFailure,
-  Code.tooLarge,
-  Code.bsonObjectTooLarge,
-]);
 const NOT_PUT_BACK = "The target's earlier document was deleted to make room, and could not be put back.";
 
 export interface Replacement {
@@ -82,7 +75,9 @@ export class Overwriter {
     for (const [index, each] of updates.entries()) {
       const error = errors.get(index);
       const verdict = error && verdictOf(error.code, error.errmsg, each.document);
-      if (error && verdict?.kind === 'rejected' && !FINAL_CODES.has(error.code)) swaps.push(each);
+      // For a cause that has a name, such as a full partition, an insert would be refused as well.
+      const unexplained = verdict?.kind === 'rejected' && verdict.code === 'refused';
+      if (unexplained && error?.code !== Code.documentValidationFailure) swaps.push(each);
       else each.verdict = verdict ?? (allMatched ? WRITTEN : undefined);
     }
     if (allMatched || !this.target.server.router) return swaps;

@@ -18,7 +18,7 @@ import type { Route } from './shape.js';
 
 export const EXPIRY_INDEX = 'expireAfterSeconds';
 
-async function expiryOf(
+export async function expiryOf(
   server: Server,
   { database, name }: DatasetName,
 ): Promise<{ timeField: string; seconds: number } | undefined> {
@@ -47,19 +47,16 @@ export async function withExpiry(
 }
 
 /** The indexes of a time series' copy. */
-export function seriesIndexes({ source, target, dataset }: Route, indexes: TargetIndexes): TargetIndexes {
-  const { from, to, shape } = dataset;
+export function seriesIndexes({ target, dataset }: Route, indexes: TargetIndexes): TargetIndexes {
+  const { to, shape } = dataset;
   return {
     ...indexes,
     list: async () => (await withExpiry(target, to, await readIndexes(target, to))).map(toIndex),
     async build(index) {
       const { expireAfterSeconds: option } = parseIndex(definitionOf(index)).options;
-      if (index.name !== EXPIRY_INDEX || !option) return indexes.build(index);
-      const expireAfterSeconds = Number(decoded(option));
-      if ((await expiryOf(source, from))?.seconds !== expireAfterSeconds)
-        return "it is not built, as the source's expiry has changed. Run the job again.";
-      if (!shape.series?.kept) return indexes.build(index);
-      await target.command(to.database, { collMod: to.name, expireAfterSeconds });
+      if (index.name !== EXPIRY_INDEX || !option || !shape.series?.kept) return indexes.build(index);
+      if (await expiryOf(target, to)) return 'the target has another expiry. Change that with collMod.';
+      await target.command(to.database, { collMod: to.name, expireAfterSeconds: Number(decoded(option)) });
       return undefined;
     },
   };

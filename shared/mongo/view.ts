@@ -17,6 +17,8 @@ export interface View {
   origin?: View;
   /** Look-ups ask the primary for what a majority has, whatever the read preference. */
   latest?: boolean;
+  /** Of a source: it is a time series. */
+  isSeries?: boolean;
   /** The same `_id` may occur more than once, under different shard key values. */
   idsRepeat: boolean;
   /** The fields that a document's key is made from. */
@@ -45,7 +47,14 @@ export function viewOf(route: Route, side: Side): View {
   };
   if (side === 'source') {
     const idsRepeat = source.router || source.cosmos;
-    return { ...common, server: source, collection: dataset.from, filter: filterOf(dataset), idsRepeat };
+    return {
+      ...common,
+      server: source,
+      collection: dataset.from,
+      filter: filterOf(dataset),
+      idsRepeat,
+      isSeries: dataset.shape.series !== undefined,
+    };
   }
   return {
     ...common,

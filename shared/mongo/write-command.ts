@@ -1,3 +1,4 @@
+import { ObjectId } from 'mongodb';
 import type { Verdict } from '../database/database.js';
 import { Sequence } from './driver-hooks.js';
 import { Code, isRefused, kindOfCode, serverFault } from './faults.js';
@@ -9,7 +10,7 @@ import type { View } from './view.js';
 const STATEMENTS = { insert: 'documents', update: 'updates', delete: 'deletes' } as const;
 export type Verb = keyof typeof STATEMENTS;
 
-const NO_DOCUMENT = { _id: { $in: [] } };
+const NO_DOCUMENT = { _id: new ObjectId() };
 /** Statements that change nothing: no collection takes an array as `_id`, and no time series a document without a time. */
 const IDLE: Record<Verb, object> = {
   insert: { _id: [] },

@@ -76,7 +76,7 @@ test('awkward collections, documents and indexes each get a finding with evidenc
     ],
     keyless: ['blocker shard-key-missing'],
     indexed: ['warning ttl-field', 'warning ttl-index', 'warning unsupported-index'],
-    doomed: ['blocker ttl-field', 'warning ttl-clock-restarts'],
+    doomed: ['blocker ttl-field', 'warning target-ttl-index', 'warning ttl-clock-restarts'],
     view: ['warning view'],
     series: ['warning time-series'],
     capped: ['warning capped', 'warning validator'],

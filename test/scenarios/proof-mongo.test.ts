@@ -126,6 +126,21 @@ test('a TTL index that only the target has is a blocker', async (t) => {
   assert.match(report.error!.message, /target-ttl-index/);
 });
 
+test('an index of the target that answers otherwise does not pass for that of the source', async (t) => {
+  const app = await provingApp(t, bench.servers);
+  for (const [name, key, ours, theirs] of [
+    ['language', { note: 'text' }, { default_language: 'german' }, {}],
+    ['hidden', { n: 1 }, {}, { hidden: true }],
+    ['bounds', { place: '2d' }, { min: -1000, max: 1000 }, {}],
+  ] as const) {
+    const { db } = await bench.scene({ items: items(0, 5) });
+    const { source, target } = sidesOf(bench, db);
+    await source.createIndex(key, ours);
+    await target.createIndex(key, theirs);
+    assertProof((await app.run({ name, ...everything(db) })).proof, 'qualified', { schema: 'skipped' });
+  }
+});
+
 const CHANGES: [string, string, (sides: ReturnType<typeof sidesOf>, db: string) => Promise<unknown>][] = [
   ['a unique index that the source has lost', 'schema', ({ source }) => source.dropIndex('n_1')],
   [
@@ -209,6 +224,17 @@ test('a user who may see one of two collections is told that the list was partia
 
   const named = await app.run({ name: 'named', datasets: [{ from: `${db}.seen`, to: `${db}.named` }] });
   assert.equal(resultsOf(named.proof).scope, 'passed', 'a collection that is named hides nothing');
+
+  const listing = [
+    { resource: { cluster: true }, actions: ['listDatabases'] },
+    { resource: { db: `${db}_2`, collection: 'other' }, actions },
+  ];
+  await root.db('admin').command({ grantPrivilegesToRole: 'narrow', privileges: listing });
+  await root.db(`${db}_2`).collection('seen').insertOne({});
+  const across = await app.run({ name: 'across', datasets: [{ from: `${db}*.seen`, to: `${db}*.across` }] });
+  assertExit(across, 0);
+  assertProof(across.proof, 'qualified', { scope: 'skipped' });
+  assert.match(detailOf(across.proof, 'scope'), new RegExp(`collections in ${db}_2 is partial`));
 });
 
 test('a filter that matches nothing is a warning, and every report shows the filter', async (t) => {

@@ -79,6 +79,25 @@ test('repair puts a document back if its successor is refused, and says so if it
   assert.match(reasons.missing, /error 121.*could not be put back/);
 });
 
+test('a document in a full partition is not deleted to make room', async (t) => {
+  const { source, target, uris, simulator, datasets } = await scene([{ _id: 1, n: 1 }]);
+  const app = await verifyingApp(t, uris);
+  await app.run({ datasets });
+  await source.updateOne({ _id: 1 }, { $set: { n: 2 } });
+  await app.verify({ datasets });
+  const full = {
+    kind: 'refuse',
+    items: [0],
+    code: 13,
+    message: 'Partition key reached maximum size',
+  } as const;
+  simulator.intercept(({ command }) =>
+    ['insert', 'update'].includes(command) ? (full as never) : undefined,
+  );
+  assert.equal(exitCodeOf(await app.repair()), 3);
+  assert.deepEqual(await target.find().toArray(), [{ _id: 1, n: 1 }]);
+});
+
 test('an insert that is throttled or cut off after its delete is still made', async (t) => {
   const { source, uris, simulator, datasets, assertCopied } = await scene([{ _id: 1, $price: 1 }]);
   const app = await verifyingApp(t, uris);

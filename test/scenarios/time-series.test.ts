@@ -5,7 +5,9 @@ import { exitCodeOf } from '../../local/cli/exit-code.js';
 import { kind } from '../../shared/mongo/kind.js';
 import { migrate } from '../support/app.js';
 import { jobOf, open, readAll, tally } from '../support/database.js';
+import { midway } from '../support/midway.js';
 import { assertLedger, openMongoBench } from '../support/mongo-judge.js';
+import { assertExit, assertProof, detailOf, provingApp } from '../support/proof.js';
 import { figures, verifyingApp } from '../support/verifying.js';
 
 const bench = await openMongoBench();
@@ -208,6 +210,43 @@ test('its expiry is set only after the verification, on a time series and on a p
     expiring.map(({ key }) => Object.keys(key)),
     [['at']],
   );
+});
+
+test('the proof reads its expiry anew, also when an index is added meanwhile or the job builds none', async (t) => {
+  const { db, source, target, datasets } = await scene(readings(60), { expireAfterSeconds: FIFTY_YEARS });
+  const { options, happened } = midway({ copyRange: () => source.createIndex({ value: 1 }) });
+  const app = await provingApp(t, bench.servers, options);
+  assertProof((await app.run({ datasets, maxRecordsPerSecond: 40 })).proof, 'identical');
+  await happened();
+  assert.equal((await target.options()).expireAfterSeconds, FIFTY_YEARS);
+
+  await bench.source.db(db).command({ collMod: 'series', expireAfterSeconds: FIFTY_YEARS + 1 });
+  assertProof((await app.verify()).proof, 'different', { schema: 'failed' });
+
+  await source.dropIndexes();
+  const bare = await app.run({
+    name: 'bare',
+    datasets: [{ from: `${db}.series`, to: `${db}.bare` }],
+    indexes: 'off',
+  });
+  assertProof(bare.proof, 'qualified', { schema: 'skipped' });
+  assert.match(detailOf(bare.proof, 'schema'), /expireAfterSeconds/);
+});
+
+test('measurements that have expired on one side only are no difference', async (t) => {
+  // One bucket holds them all, and the source keeps it until its last measurement is over.
+  const minutesAgo = [9, 8, 1, 0].map((minutes) => ({
+    at: new Date(Date.now() - minutes * 60_000),
+    minutes,
+  }));
+  const { db, datasets } = await scene(minutesAgo, { expireAfterSeconds: 300 });
+  const plain = await bench.target.db(db).createCollection('series');
+  const app = await provingApp(t, bench.servers);
+  assertExit(await app.run({ datasets }), 0);
+  await plain.deleteMany({ minutes: { $gt: 5 } });
+  const report = await app.verify();
+  assertProof(report.proof, 'identical');
+  assert.equal(report.verification?.expired, 2);
 });
 
 test('what cannot work is refused before any write', async () => {
