@@ -221,7 +221,7 @@ export class EngineOperations implements Operations {
         isDeepStrictEqual(migration.run.options, options);
       if (!resumes)
         await (options?.undo
-          ? ensureUndoable(shelf, migration.id)
+          ? ensureUndoable(shelf, migration)
           : ensureRepairable(shelf, migration, options));
     }
     const { id, cutoverAt } = migration;

@@ -47,7 +47,7 @@ function since(row: Row, position: string): Row | 'undated' | undefined {
 }
 
 /** What will expire counts only if it is new, and a row only while something else of it counts. */
-function digest(row: Row, position: string): number {
+function digest(row: Row, position: string): ReturnType<Sweep<Row>['digest']> {
   const from = microsOf(position) + BigInt(CLOCK_SKEW_MS) * 1000n;
   const lasting = row.layout.table.defaultTtl === 0;
   const counts = ({ time, expiresAt }: Atom): boolean =>
@@ -63,7 +63,8 @@ function digest(row: Row, position: string): number {
       hash.update(joinCells([int32(place.value), atom.bytes, int64(atom.time ?? 0n)]));
     }
   }
-  return counted > 0 || (seen === 0 && lasting) ? hash.digest().readUInt32BE() : 0;
+  const summed = counted > 0 || (seen === 0 && lasting);
+  return { hash: summed ? hash.digest().readUInt32BE() : 0, partial: !summed || counted < seen };
 }
 
 /** No client can read Cassandra's changes, so they are found by their write times. */

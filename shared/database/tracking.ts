@@ -47,8 +47,8 @@ export interface Sweep<R extends RawRecord = RawRecord> {
   since(record: R, position: string): R | 'undated' | undefined;
   /** The whole record, to be written over what an earlier pass may have left of it. */
   again(record: R): R;
-  /** Changes with any write or delete that comes after `position`, and not because something expires. 0 for a record that is left out. */
-  digest(record: R, position: string): number;
+  /** Changes with any write or delete that comes after `position`, and not because something expires: `partial` says that some of it is left out for that. */
+  digest(record: R, position: string): { hash: number; partial: boolean };
 }
 
 /** What a plan should say about following a dataset. */

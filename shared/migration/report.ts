@@ -148,9 +148,13 @@ export async function reportOf(store: Store, migration: Migration): Promise<Repo
   const active = isActive(state);
   const { sync, cutover } = await syncReportOf({ shelf, migration, plan, ledger });
   const cutOver = state === 'completed' && run.operation === 'migrate' ? cutover : undefined;
+  const refused = sync?.cutover === 'refused' && sync.proof ? { proof: sync.proof, ru: 0 } : undefined;
   const proved =
-    cutOver ?? (await latestProof({ shelf, migration, plan, ledger, parked: sync?.parked ?? 0 }));
+    cutOver ?? refused ?? (await latestProof({ shelf, migration, plan, ledger, parked: sync?.parked ?? 0 }));
   const verification = underProof(verified.overall.verification, proved.proof);
+  // A sync has no proof until its cutover, and programs wait for its verification before they ask for one.
+  if (verification && proved.proof.verdict === 'unproved' && sync?.lagSeconds === undefined)
+    verification.identical = false;
   const ru = totals.ru + (verification?.ru ?? 0) + (sync?.ru ?? 0) + Math.round(proved.ru);
   const sections = await planSections(shelf, migration, plan, ru);
   return {

@@ -1,6 +1,6 @@
 import { ledgerOf, type Totals } from '../copy/ledger.js';
-import type { Dataset } from '../database/database.js';
-import type { Examiner, SourceIndexes } from '../database/examining.js';
+import type { Dataset, Side } from '../database/database.js';
+import type { Counted, Examiner, SourceIndexes } from '../database/examining.js';
 import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
 import { Refusal } from '../errors.js';
@@ -127,6 +127,16 @@ export class Examination {
       ...checks,
       ...schema,
     ];
+  }
+
+  /** Each side's count by the cheap way. Nothing where one cannot tell, or the target may hold more than the filter covers. */
+  async roughCounts(dataset: Dataset): Promise<Record<Side, number> | undefined> {
+    const context = { examiner: this.examiner, budget: this.budget };
+    const ask = (side: Side): Promise<Counted> =>
+      askCount(context, { dataset }, side, { exact: false, filtered: true });
+    const [source, target] = await Promise.all([ask('source'), ask('target')]);
+    if ('unknown' in source || 'unknown' in target || source.filtered !== target.filtered) return undefined;
+    return { source: source.count, target: target.count };
   }
 
   #rejects(dataset: Dataset): Check[] {

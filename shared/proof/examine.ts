@@ -11,35 +11,42 @@ import type { Evidence } from './proof.js';
 const KEY = 'examination';
 export const GROUPS_AT_ONCE = 8;
 
-export interface Examined {
+interface Examined {
   /** What one run has seen says nothing of the time after it, so a resume begins anew. */
   run: string;
   operation: number;
-  checks: Check[];
+  /** Of the targets that are done. */
+  ofGroups: Check[];
   ru: number;
   /** How many targets have been gone through. */
   done: number;
-  /** Set when all have. */
-  heading?: Pick<Evidence, 'at' | 'source' | 'target' | 'alsoDue'>;
+  /** Set when all have, with the checks of the job. */
+  result?: Omit<Evidence, 'compared' | 'notRun'>;
 }
 
-export async function loadExamined({ store, partition }: Shelf): Promise<Examined | undefined> {
-  return (await store.get<Examined>(partition, KEY))?.value;
+export type Gathered = Omit<Evidence, 'compared'> & { ru: number };
+
+function evidenceOf({ result, ofGroups, ru }: Examined): Gathered | undefined {
+  return (
+    result && { ...result, checks: [...result.checks, ...ofGroups], notRun: 'It could not be checked.', ru }
+  );
 }
 
-/** Gives the checks once all are made, and until then what the step is to answer. */
-export async function examine(
-  context: StepContext,
-  occasion: Occasion,
-): Promise<Required<Examined> | Outcome> {
+/** Nothing unless the run with this token has come to the end of an examination. */
+export async function loadGathered({ store, partition }: Shelf, run: string): Promise<Gathered | undefined> {
+  const examined = (await store.get<Examined>(partition, KEY))?.value;
+  return examined?.run === run ? evidenceOf(examined) : undefined;
+}
+
+/** Gives the checks once all are made, and until then what the step is to answer. Those of the job are always new. */
+export async function examine(context: StepContext, occasion: Occasion): Promise<Gathered | Outcome> {
   const { session, migration, deadline } = context;
   const { store, partition } = session;
   const { token: run, operationNumber: operation } = migration.run;
   const entry = await store.get<Examined>(partition, KEY);
   const resumed = entry?.value.run === run && entry.value.operation === operation ? entry.value : undefined;
-  if (resumed?.heading) return { ...resumed, heading: resumed.heading };
 
-  const examined = resumed ?? { run, operation, checks: [], ru: 0, done: 0 };
+  const examined = resumed ?? { run, operation, ofGroups: [], ru: 0, done: 0 };
   const examination = await Examination.open(session, migration, occasion);
   const groups = byTarget((await session.plan()).datasets);
   const first = examined.done;
@@ -49,17 +56,17 @@ export async function examine(
     async ([index, group]) => (index > 0 && Date.now() > deadline ? undefined : examination.ofGroup(group)),
   );
   const made = checks.filter((some) => some !== undefined);
-  examined.checks.push(...made.flat());
+  examined.ofGroups.push(...made.flat());
   examined.done += made.length;
   examined.ru += examination.budget.ru;
   if (examined.done === groups.length) {
     // Last, and with catalogs of its own: the datasets must still be the same when all else has been read.
-    examined.checks.unshift(...(await (await Examination.open(session, migration, occasion)).ofJob()));
-    examined.heading = examination.heading();
+    const ofJob = await (await Examination.open(session, migration, occasion)).ofJob();
+    examined.result = { ...examination.heading(), checks: ofJob };
   }
   // Conditional, so that a run that was given up for dead cannot put its examination over a later one.
   const stored = await (entry
     ? store.replace(partition, KEY, examined, entry.version)
     : store.create(partition, KEY, examined));
-  return stored && examined.heading ? { ...examined, heading: examined.heading } : again();
+  return (stored && evidenceOf(examined)) || again();
 }

@@ -43,7 +43,7 @@ export async function notePreparedTargets(session: Session): Promise<void> {
 }
 
 const SAME: Record<Side, string> = {
-  source: 'It is the one that the migration began with, read whole and as it is now.',
+  source: 'It is the one that the migration began with.',
   target: 'It is the one that was prepared.',
 };
 

@@ -44,6 +44,13 @@ export function recordsCheck({ from }: Dataset, compared: Compared): Check {
   const { mode, counts, changes, sample } = compared;
   const flaws = flawsOf(compared);
   if (flaws.length > 0) return checkOf('records', 'failed', flaws.join(' '), fullName(from));
+  if (sample?.undecided)
+    return checkOf(
+      'records',
+      'skipped',
+      'The sync is too far behind for a sample to be compared.',
+      fullName(from),
+    );
   const reordered = Math.max(counts.reordered ?? 0, sample?.reordered ?? 0);
   const detail = [
     methodOf(compared),

@@ -6,7 +6,7 @@ import type { Shelf } from '../ranges/pass.js';
 import { plural } from '../util/format.js';
 import { type Findings, loadFindings } from '../verify/findings.js';
 import { type Check, checkOf } from './check.js';
-import { loadExamined } from './examine.js';
+import { loadGathered } from './examine.js';
 import { NO_EVIDENCE } from './identity.js';
 import { type Evidence, type Proof, proofOf } from './proof.js';
 import { recordsCheck } from './records.js';
@@ -75,9 +75,7 @@ export async function unexaminedProof(stored: Stored, alsoDue: Evidence['alsoDue
 export async function latestProof(stored: Stored): Promise<Proved> {
   const { shelf, migration } = stored;
   if (migration.state !== 'completed') return { proof: proofOf(bareEvidence(stored)), ru: 0 };
-  const examined = await loadExamined(shelf);
-  if (!examined?.heading || examined.run !== migration.run.token)
-    return { proof: await unexaminedProof(stored), ru: 0 };
-  const { heading, checks, ru } = examined;
-  return { proof: proofOf({ ...heading, checks, compared: true, notRun: 'It could not be checked.' }), ru };
+  const gathered = await loadGathered(shelf, migration.run.token);
+  if (!gathered) return { proof: await unexaminedProof(stored), ru: 0 };
+  return { proof: proofOf({ ...gathered, compared: true }), ru: gathered.ru };
 }

@@ -19,6 +19,8 @@ export interface Sampled {
   reordered: number;
   /** Keys as a person would write them. */
   wrong: string[];
+  /** Some differed, and it is not known whether their changes are on the way. */
+  undecided?: boolean;
 }
 
 export interface SampleRequest {
@@ -27,8 +29,8 @@ export interface SampleRequest {
   budget: ProofBudget;
   /** Keys that are under suspicion, to be compared before those that are drawn. */
   suspects?: string[];
-  /** Those of these keys whose change may still be on its way. */
-  changing?: (keys: string[]) => Promise<Set<string>>;
+  /** Those of these keys whose change may still be on its way. Nothing where that is not known. */
+  changing?: (keys: string[]) => Promise<Set<string> | undefined>;
 }
 
 /** Compares records that the source draws itself, so that what the range reader misses has its chance too. */
@@ -69,10 +71,11 @@ export async function compareSample(dataset: Dataset, request: SampleRequest): P
     spent += targets?.charge ?? 0;
     await budget.pay(dataset, targets?.charge);
   }
-  const changing = wrong.length > 0 ? await request.changing?.(wrong) : undefined;
+  const changing = wrong.length > 0 && request.changing ? await request.changing(wrong) : new Set<string>();
+  if (!changing) return { compared, reordered, wrong: [], undecided: true };
   return {
     compared,
     reordered,
-    wrong: wrong.filter((key) => !changing?.has(key)).map((key) => access.describeKey(key)),
+    wrong: wrong.filter((key) => !changing.has(key)).map((key) => access.describeKey(key)),
   };
 }

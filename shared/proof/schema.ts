@@ -57,13 +57,21 @@ export function strayIndexFindings(indexes: readonly SourceIndexes[], present: r
 function missingIndexCheck(
   dataset: Dataset,
   index: Index,
-  { notices, rehearsal }: Schemas,
+  { notices, present, rehearsal }: Schemas,
   { job }: Terms,
 ): Check {
   const from = fullName(dataset.from);
   const refusal = notices.find(
     (each) => each.code === 'index-not-built' && each.dataset === from && each.message.includes(named(index)),
   );
+  const namesake = present.find(({ name }) => name === index.name);
+  if (!refusal && namesake && index.when === 'after-copy')
+    return checkOf(
+      'schema',
+      'skipped',
+      `The index ${named(index)} is on ${namesake.signature} in the target.`,
+      from,
+    );
   if (!refusal && rehearsal)
     return checkOf('schema', 'passed', `The cutover will build the index ${named(index)}.`, from);
   if (!refusal) return checkOf('schema', 'failed', `The target lacks the index ${named(index)}.`, from);

@@ -25,6 +25,11 @@ const TWIN = {
   reason: 'The source has another record with this key, and the target can hold only one.',
 };
 
+const NOT_KEPT = {
+  code: 'not-kept',
+  reason: 'The target took the write, and does not hold what was sent.',
+};
+
 interface KeyedFix extends Fix<RawRecord> {
   key: string;
 }
@@ -35,6 +40,13 @@ export interface Following {
   feed: Feed;
   /** A write got no clear answer, and may still land. */
   onDoubt: () => void;
+}
+
+export interface Manner {
+  /** A record is deleted and inserted rather than replaced. */
+  afresh?: boolean;
+  /** No later look will follow, so what is written is read back. */
+  confirm?: boolean;
 }
 
 export interface Applied {
@@ -69,8 +81,7 @@ export class Applier {
     return new Applier(work, following, await Counterpart.open(work, dataset), siblings, cost);
   }
 
-  /** With `afresh`, a record is deleted and inserted rather than replaced. */
-  async apply(subjects: readonly string[], afresh = false): Promise<Applied> {
+  async apply(subjects: readonly string[], { afresh, confirm }: Manner): Promise<Applied> {
     const { feed, tracker, sync } = this.following;
     const { work } = this;
     const found = await mapLimited([...this.own.slices(subjects, 'target')], READS_AT_ONCE, async (some) => {
@@ -103,7 +114,28 @@ export class Applier {
       'written',
       refused,
     );
+    if (confirm) await this.#readBack(fixes, refused);
     return { refused, living };
+  }
+
+  async #readBack(fixes: KeyedFix[], refused: Parked[]): Promise<void> {
+    const known = new Set(refused.map(({ key }) => key));
+    const taken = fixes.filter(({ key }) => !known.has(key));
+    for (const some of this.own.slices(taken, 'target')) {
+      const held = await this.own.find(
+        'target',
+        some.map(({ key }) => key),
+      );
+      for (const [index, { key, source }] of some.entries())
+        if (!this.#isRight({ source, target: held[index] })) refused.push({ key, ...NOT_KEPT });
+    }
+  }
+
+  /** The order of fields counts: a query that matches a whole sub-document depends on it. */
+  #isRight({ source, target }: Pick<KeyedFix, 'source' | 'target'>): boolean {
+    if (!source || !target) return !source && !target;
+    const { fields, reordered } = this.own.comparer.compare(source, target);
+    return fields.length === 0 && !reordered;
   }
 
   async #living(fixes: KeyedFix[]): Promise<Set<string>> {
@@ -123,7 +155,7 @@ export class Applier {
   }
 
   #pair(wanted: RawRecord[], held: RawRecord[]): { fixes: KeyedFix[]; twins: Parked[] } {
-    const { access, comparer } = this.own;
+    const { access } = this.own;
     const seenAt = Date.now();
     const fixes = new Map<string, KeyedFix>();
     const twins: Parked[] = [];
@@ -131,19 +163,14 @@ export class Applier {
       const key = access.keyOf(target);
       fixes.set(key, { key, source: undefined, target, seenAt, size: 1 });
     }
-    // The order of fields counts: a query that matches a whole sub-document depends on it.
-    const isRight = ({ source, target }: KeyedFix): boolean => {
-      const comparison = source && target && comparer.compare(source, target);
-      return comparison?.fields.length === 0 && !comparison.reordered;
-    };
     for (const source of wanted) {
       const key = access.keyOf(source);
       const before = fixes.get(key);
       if (before?.source) twins.push({ key, ...TWIN });
-      if (!before || !isRight(before))
+      if (!before || !this.#isRight(before))
         fixes.set(key, { key, source, target: before?.target, seenAt, size: source.size });
     }
-    return { fixes: [...fixes.values()].filter((fix) => !isRight(fix)), twins };
+    return { fixes: [...fixes.values()].filter((fix) => !this.#isRight(fix)), twins };
   }
 
   /** Leaves out those that would destroy a record of someone else's, or of another dataset. */

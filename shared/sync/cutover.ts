@@ -6,7 +6,7 @@ import type { Session } from '../migration/session.js';
 import type { StepContext } from '../migration/step.js';
 import { type Check, failedOf, textOf } from '../proof/check.js';
 import type { Brief } from '../proof/examination.js';
-import { examine, type Examined } from '../proof/examine.js';
+import { examine, type Gathered } from '../proof/examine.js';
 import { identityChecks, openExaminer, standingChecks } from '../proof/identity.js';
 import { proofOf } from '../proof/proof.js';
 import { listPasses, loadPass, type Pass } from '../ranges/pass.js';
@@ -125,9 +125,11 @@ async function briefing(
   blind: number[],
 ): Promise<(dataset: Dataset) => Brief> {
   const { streams = {} } = (await loadFeed(session))?.state ?? {};
+  const allBlind = blind.length === (await session.plan()).datasets.length;
   return (dataset) => {
     const counts = after.counts[dataset.id] ?? {};
-    if (blind.includes(dataset.id)) return { compared: { mode: 'full', counts, at: Date.now() } };
+    if (blind.includes(dataset.id))
+      return { compared: { mode: 'full', counts, at: allBlind ? after.endedAt : undefined } };
     const compared = {
       mode: after.mode,
       counts,
@@ -136,20 +138,6 @@ async function briefing(
     };
     return { compared, sample: KINDS.some((kind) => counts[kind]) ? undefined : {} };
   };
-}
-
-async function confirmQuiet(
-  context: StepContext,
-  sync: SyncState,
-  attempt: Attempt,
-  before?: Pass,
-): Promise<Check[] | Outcome> {
-  if (quietInMs(attempt) > 0) return again(quietInMs(attempt));
-  const after = await (before
-    ? sumSource(context, sync, attempt, 'after')
-    : drainFeeds(context, sync, attempt));
-  if ('next' in after) return after;
-  return 'checks' in after ? after.checks : compareSums(context.session, before ?? after, after);
 }
 
 /** The proof is stored first, and becomes the cutover's in the one write that ends the sync. */
@@ -190,20 +178,12 @@ async function conclude(
   return DONE;
 }
 
-function recordOf(
-  { heading, checks, ru }: Required<Examined>,
-  quiet: Check[],
-  compared: boolean,
-): CutoverRecord {
-  const at = new Date().toISOString();
-  const evidence = {
-    ...heading,
-    at,
-    checks: [...checks, ...quiet],
-    compared,
-    notRun: 'It could not be checked.',
+function recordOf(gathered: Gathered, quiet: Check[], compared: boolean): CutoverRecord {
+  const { checks, alsoDue, ru } = gathered;
+  return {
+    proof: proofOf({ ...gathered, checks: [...checks, ...quiet], alsoDue: [...alsoDue, 'quiet'], compared }),
+    ru,
   };
-  return { proof: proofOf({ ...evidence, alsoDue: [...heading.alsoDue, 'quiet'] }), ru };
 }
 
 /** Drains, puts right what differs, proves again, and confirms that the source was quiet meanwhile. Every part can be repeated. */
@@ -231,11 +211,19 @@ export async function cutOver(context: StepContext, sync: SyncState, asked: Cuto
   const indexed = await completeIndexes(context, sync, attempt);
   if (indexed.next !== 'done') return indexed;
 
+  // All that takes long comes before the examination, or its checks would be old by the time of the verdict.
+  if (quietInMs(attempt) > 0) return again(quietInMs(attempt));
+  const after = before && (await sumSource(context, sync, attempt, 'after'));
+  if (after && 'next' in after) return after;
   const findings = findingsAfter(found, attempt, reconciled);
   const examined = await examine(context, { briefOf: await briefing(session, findings, blind) });
   if ('next' in examined) return examined;
-  const quiet = await confirmQuiet(context, sync, attempt, before);
-  if (!Array.isArray(quiet)) return quiet;
+  const confirmed =
+    before && after
+      ? { checks: await compareSums(session, before, after) }
+      : await drainFeeds(context, sync, attempt);
+  if ('next' in confirmed) return confirmed;
+  const quiet = confirmed.checks;
   const standing = examined.checks.filter(({ check }) => check === 'source' || check === 'target');
   const record = recordOf(examined, quiet, findings.mode !== 'off');
   return (

@@ -49,20 +49,30 @@ export async function compareBlind(
   };
 }
 
-/** A source that looks empty because the wrong one is read must not empty the target. */
+/** A source that looks empty because the wrong one is read must not empty the target. Gives the objection, if any. */
+export function massDeletion(deletes: number, kept: number): string | undefined {
+  if (deletes <= HARMLESS_DELETES || deletes <= kept) return undefined;
+  return (
+    `The cutover would delete ${formatCount(deletes)} of the target's ${plural(deletes + kept, 'record')}, which the source no longer ` +
+    'has and no change has named. Check that this is the right source. If they were deleted on purpose, cut over with --force.'
+  );
+}
+
+/** By dataset id, how many records the target held that are not the migration's. */
+export async function foreignCounts(session: Session): Promise<(id: number) => number> {
+  const counts = countsOf([(await loadPass(session, FOREIGN_PASS))?.result]);
+  return (id) => counts[id]?.foreign ?? 0;
+}
+
 export async function massDeletions(
   session: Session,
   { counts }: Findings,
   blind: number[],
 ): Promise<Check[]> {
-  const others = countsOf([(await loadPass(session, FOREIGN_PASS))?.result]);
+  const foreignIn = await foreignCounts(session);
   return (await session.plan()).datasets.flatMap(({ id, from }) => {
     const { extra = 0, matched = 0 } = counts[id] ?? {};
-    const deletes = extra - (others[id]?.foreign ?? 0);
-    if (!blind.includes(id) || deletes <= HARMLESS_DELETES || deletes <= matched) return [];
-    const detail =
-      `The cutover would delete ${formatCount(deletes)} of the target's ${plural(deletes + matched, 'record')}, which the source no longer ` +
-      'has and no change has named. Check that this is the right source. If they were deleted on purpose, cut over with --force.';
-    return [checkOf('records', 'failed', detail, fullName(from))];
+    const objection = blind.includes(id) && massDeletion(extra - foreignIn(id), matched);
+    return objection ? [checkOf('records', 'failed', objection, fullName(from))] : [];
   });
 }

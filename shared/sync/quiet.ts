@@ -120,7 +120,7 @@ export async function compareSums(session: Session, before: Pass, after: Pass): 
     if (unsummed === 0) return say('passed', 'Its checksum was the same before and after the cutover.');
     return say(
       'skipped',
-      `No insert or update was seen. But ${plural(unsummed, 'row')} will expire, and a delete of those looks the same.`,
+      `No insert or update was seen. But cells of ${plural(unsummed, 'row')} will expire, and a delete of those looks the same.`,
     );
   });
 }

@@ -1,63 +1,34 @@
 // A cutover's checks while the application still writes. It writes to no database, and stores nothing.
-import type { Dataset } from '../database/database.js';
+import type { Dataset, Side } from '../database/database.js';
 import { Fault } from '../database/fault.js';
 import { fullName } from '../database/names.js';
-import { retrying } from '../database/retry.js';
-import { Discontinuity, type Feed } from '../database/tracking.js';
+import { Discontinuity } from '../database/tracking.js';
 import { Refusal } from '../errors.js';
 import type { Migration } from '../migration/migration.js';
 import type { Session } from '../migration/session.js';
 import { byTarget, type Group } from '../plan/owners.js';
-import { type Check, checkOf } from '../proof/check.js';
+import { type Check, checkOf, failedOf } from '../proof/check.js';
 import { type Brief, Examination } from '../proof/examination.js';
 import { GROUPS_AT_ONCE } from '../proof/examine.js';
 import { type Proof, proofOf } from '../proof/proof.js';
 import { chunksOf } from '../ranges/items.js';
 import { mapLimited } from '../util/async.js';
+import { formatCount } from '../util/format.js';
 import type { Difference } from '../verify/difference.js';
 import { type Findings, loadFindings, loadPasses } from '../verify/findings.js';
 import { Parking } from './backlog.js';
+import { Changing } from './changing.js';
+import { foreignCounts, massDeletion } from './final-comparison.js';
 import { comparisonSeconds } from './findings.js';
 import { leastDowntimeSeconds } from './quiet.js';
 import { type FeedState, loadFeed } from './shift.js';
 import { blindDatasets, positionOf, routeOf, syncOf, type SyncState, trackerOf } from './state.js';
 
-const MOST_CHANGING = 200_000;
 const MOST_SUSPECTS = 1000;
-const CHANGES_AT_ONCE = 5000;
 
 export interface Rehearsal {
   /** From stopping the writes to the cutover's answer, without the building of indexes. */
   downtimeSeconds: number;
-}
-
-/** The records that have changed since the sync's last checkpoint, and may therefore differ without being wrong. */
-class Changing {
-  readonly subjects = new Set<string>();
-
-  constructor(
-    private readonly feed: Feed,
-    private position: string,
-  ) {}
-
-  /** False when there are too many to hold. */
-  async catchUp(): Promise<boolean> {
-    const goal = { moment: await retrying(() => this.feed.now()), urgent: true };
-    while (this.subjects.size <= MOST_CHANGING) {
-      const { changes, position, caughtUp } = await retrying(() =>
-        this.feed.read(this.position, CHANGES_AT_ONCE, goal),
-      );
-      for (const { subject } of changes) this.subjects.add(subject);
-      this.position = position;
-      if (caughtUp) return true;
-    }
-    return false;
-  }
-
-  async among(keys: string[]): Promise<Set<string>> {
-    const known = await this.catchUp();
-    return new Set(keys.filter((key) => !known || this.subjects.has(this.feed.subjectOf(key))));
-  }
 }
 
 /** By dataset id, keys that the verification listed. Most were only caught changing. */
@@ -100,6 +71,24 @@ async function ofGroup(examination: Examination, group: Group): Promise<Check[]>
   }
 }
 
+/** Where deletes wait for the cutover the counts need not agree yet, but they show whether it would be refused. */
+function blindCount(
+  { from }: Dataset,
+  counts: Record<Side, number> | undefined,
+  foreign: number,
+): Check | undefined {
+  if (!counts) return undefined;
+  const { source, target } = counts;
+  const say = (result: Check['result'], detail: string): Check =>
+    checkOf('count', result, detail, fullName(from));
+  const objection = massDeletion(target - foreign - source, source);
+  if (objection) return say('failed', objection);
+  const figures = `The source counts ${formatCount(source)}, and the target ${formatCount(target)}.`;
+  return source === target
+    ? say('passed', figures)
+    : say('skipped', `${figures} The cutover evens that out.`);
+}
+
 async function examineLive(
   session: Session,
   migration: Migration,
@@ -131,8 +120,8 @@ async function examineLive(
     if (blind.includes(dataset.id)) return { ...brief, later: 'The cutover compares them in full.' };
     if (!verified) return { ...brief, later: 'The verification has not ended. A cutover would wait for it.' };
     const parked = [...(await Parking.open(session, dataset)).byKey.keys()].slice(0, MOST_SUSPECTS);
-    const among = async (keys: string[]): Promise<Set<string>> =>
-      (await changing.get(dataset.id)?.among(keys)) ?? new Set();
+    const among = async (keys: string[]): Promise<Set<string> | undefined> =>
+      changing.get(dataset.id)?.among(keys);
     return {
       ...brief,
       sample: { suspects: [...parked, ...(listed.get(dataset.id) ?? [])], changing: among },
@@ -146,9 +135,15 @@ async function examineLive(
       return !own || (await own.catchUp()) ? (own?.subjects.size ?? 0) : Infinity;
     },
   });
-  const ofGroups = await mapLimited(byTarget(datasets), GROUPS_AT_ONCE, (group) =>
-    ofGroup(examination, group),
-  );
+  const foreignIn = await foreignCounts(session);
+  const ofGroups = await mapLimited(byTarget(datasets), GROUPS_AT_ONCE, async (group) => {
+    const checks = await ofGroup(examination, group);
+    const [dataset, ...others] = group;
+    const countable = blind.includes(dataset.id) && others.length === 0 && failedOf(checks).length === 0;
+    const count =
+      countable && blindCount(dataset, await examination.roughCounts(dataset), foreignIn(dataset.id));
+    return count ? [...checks.filter(({ check }) => check !== 'count'), count] : checks;
+  });
   const checks = [...(await examination.ofJob()), ...ofGroups.flat()];
   const heading = examination.heading();
   checks.push(

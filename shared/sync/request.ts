@@ -78,6 +78,11 @@ export async function reopenSync(
   flawed: boolean,
 ): Promise<Launch> {
   const { id, name, state } = seen;
+  if (!seen.cutover)
+    throw new Refusal(
+      `${id} came after the cutover, and has no sync. Delete it, and resume the migration that was cut over.`,
+      'conflict',
+    );
   if (!flawed) {
     throw new Refusal(
       `${id} has been cut over safely, so the target is newer than the source, and a sync would undo the application's writes.`,

@@ -32,6 +32,8 @@ export interface StreamState {
   /** Of its latest write, which an expiry is not: when that was made, and the writes of all streams up to it. */
   changedAt?: number;
   writesSoFar?: number;
+  /** Subjects whose living record it deleted before their event came, which must not then pass for an expiry. */
+  deletedAhead?: string[];
   /** Its last poll found nothing. */
   quiet?: boolean;
   /** It has subjects to recheck; parked records to try again. */

@@ -7,7 +7,7 @@ import { Refusal } from '../errors.js';
 import { clamp } from '../util/numbers.js';
 import { formatCount } from '../util/format.js';
 import { bytesEachOf } from '../verify/counterpart.js';
-import { Applier } from './applier.js';
+import { Applier, type Manner } from './applier.js';
 import { listChanged, noteChanged, Parking } from './backlog.js';
 import type { Shift, StreamState } from './shift.js';
 import { PASSING_REFUSALS } from './state.js';
@@ -17,6 +17,8 @@ const MOST_BYTES = 8 * 1024 * 1024;
 /** How long the writes of one batch may take, if no two of its changes are to one record. */
 const BATCH_SECONDS = 5;
 const RECHECK_AFTER_MS = 5000;
+/** One is enough to refuse a cutover. */
+const MOST_DELETED_AHEAD = 10;
 
 /** One dataset's feed, for one shift. */
 export class Stream {
@@ -48,7 +50,8 @@ export class Stream {
       state.quiet = false;
       state.unchecked = true;
       await noteChanged(shift.session, this.dataset, distinct);
-      const living = await this.#apply(distinct);
+      const living = new Set([...(await this.#apply(distinct, {})), ...(state.deletedAhead ?? [])]);
+      state.deletedAhead &&= state.deletedAhead.filter((subject) => !distinct.includes(subject));
       const writes = changes.filter(({ subject, mayBeExpiry }) => !mayBeExpiry || living.has(subject));
       state.retry = true;
       state.changes = (state.changes ?? 0) + changes.length;
@@ -81,9 +84,9 @@ export class Stream {
     if (waiting.length > 0) {
       this.state.unchecked = true;
       await noteChanged(this.shift.session, this.dataset, waiting);
-      await this.#apply(waiting);
+      await this.#applyAgain(waiting);
       const locked = subjects((code) => code === 'unique-index');
-      if (locked.length > 1) await this.#apply(locked, true);
+      if (locked.length > 1) await this.#applyAgain(locked, true);
     }
     this.state.parked = parking.byKey.size;
     this.state.retry = false;
@@ -110,7 +113,7 @@ export class Stream {
       keys.push(key);
     }
     if (keys.length === 0) return true;
-    await this.#apply([...subjects]);
+    await this.#applyAgain([...subjects]);
     if (!shift.inDoubt) await store.delete(partition, keys);
     if (cutover !== undefined) state.rechecked = { cutover, after: keys.at(-1) };
     shift.count({ rechecked: subjects.size });
@@ -128,15 +131,23 @@ export class Stream {
     return (this.#parking ??= Parking.open(this.shift.session, this.dataset));
   }
 
+  /** Without an event for it. */
+  async #applyAgain(subjects: string[], afresh = false): Promise<void> {
+    const { state } = this;
+    const living = await this.#apply(subjects, { afresh, confirm: true });
+    if (living.size > 0)
+      state.deletedAhead = [...(state.deletedAhead ?? []), ...living].slice(-MOST_DELETED_AHEAD);
+  }
+
   /** Gives the subjects whose record it deleted before its time. */
-  async #apply(subjects: string[], afresh = false): Promise<Set<string>> {
+  async #apply(subjects: string[], manner: Manner): Promise<Set<string>> {
     const { shift, dataset, tracker, feed } = this;
     const following = { sync: shift.sync, tracker, feed, onDoubt: () => shift.doubt() };
     const applier = await (this.#applier ??= shift
       .workOn(dataset)
       .then((work) => Applier.open(work, following)));
     const parking = await this.#parked();
-    const { refused, living } = await shift.inTurn(() => applier.apply(subjects, afresh));
+    const { refused, living } = await shift.inTurn(() => applier.apply(subjects, manner));
     const tried = new Set(subjects);
     await parking.settle((key) => tried.has(feed.subjectOf(key)), refused);
     this.state.parked = parking.byKey.size;

@@ -77,8 +77,8 @@ export async function sweepRange(work: RangeWork): Promise<void> {
     const sums = { high: 0, low: 0, unsummed: 0 };
     const candidates: Candidate[] = [];
     for (const whole of records) {
-      const hash = digest === undefined ? 0 : sweep.digest(whole, digest);
-      if (digest !== undefined && hash === 0) sums.unsummed++;
+      const { hash = 0, partial } = digest === undefined ? {} : sweep.digest(whole, digest);
+      if (partial) sums.unsummed++;
       sums.high += Math.floor(hash / HALF);
       sums.low += hash % HALF;
       if (since === undefined) continue;

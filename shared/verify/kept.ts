@@ -1,6 +1,7 @@
 // What a repair leaves in the store for good. Both kinds are stored before the write that they are about.
 import { createHash } from 'node:crypto';
 import { Refusal } from '../errors.js';
+import type { Migration } from '../migration/migration.js';
 import type { Paged, PageRequest } from '../operations.js';
 import type { Shelf } from '../ranges/pass.js';
 import { mapLimited } from '../util/async.js';
@@ -66,17 +67,26 @@ export async function listKept({ store, partition }: Shelf, page: PageRequest): 
   };
 }
 
-/** The number of the latest operation that has kept anything, unless another undo than `by` has dealt with it. */
-export async function ensureUndoable({ store, partition }: Shelf, id: string, by?: number): Promise<number> {
+/** Past every key of this operation. */
+function endOf(operation: number): string {
+  return `${KEPT}${sortable(operation)}_`;
+}
+
+/** The number of the latest repair that has kept anything, unless another undo than `by` has dealt with it. */
+export async function ensureUndoable(
+  { store, partition }: Shelf,
+  { id, cutover, reopened = 0 }: Migration,
+  by?: number,
+): Promise<number> {
   let latest: number | undefined;
-  for (let after: string | undefined; ;) {
+  // A cutover keeps records too. To put those back would undo the application's last writes.
+  for (let after = endOf(Math.max(cutover?.operation ?? 0, reopened)); ;) {
     const [entry] = await store.list(partition, { prefix: KEPT, after, limit: 1 });
     if (!entry) break;
     const operation = Number(entry.key.split(':')[1]);
     const undone = await store.get<{ by: number }>(partition, UNDONE + sortable(operation));
     if (!undone || undone.value.by === by) latest = operation;
-    // Past every key of this operation.
-    after = `${KEPT}${sortable(operation)}_`;
+    after = endOf(operation);
   }
   if (latest !== undefined) return latest;
   throw new Refusal(

@@ -8,6 +8,7 @@ import type { Step, StepContext } from '../migration/step.js';
 import { refuseBlockers } from '../plan/assess.js';
 import { failedOf } from '../proof/check.js';
 import { identityChecks, notePreparedTargets, openExaminer } from '../proof/identity.js';
+import { weigh } from '../proof/weigh.js';
 import type { Pass, Shelf } from '../ranges/pass.js';
 import type { Counts } from '../ranges/range.js';
 import { sortable } from '../util/numbers.js';
@@ -51,9 +52,21 @@ export async function ensureRepairable(
   throw new Refusal(`${id} has no finished verification to repair from. Verify it first.`, 'conflict');
 }
 
-async function ensureSameSource(session: Session): Promise<void> {
-  const [other] = failedOf(await identityChecks(session, await openExaminer(session), 'source'));
-  if (other) throw new Refusal(`${other.detail} To repair from it all the same, add --force.`);
+/** A repair makes the target what the source seems to be, so a part of the source, or another, must not pass for it. */
+async function ensureTrueSource({ session, migration: { run, cutoverAt } }: StepContext): Promise<void> {
+  const [examiner, plan, job] = await Promise.all([openExaminer(session), session.plan(), session.job()]);
+  const findings = await retrying(() => examiner.ofServers(plan.datasets));
+  const [partial] = failedOf([
+    ...weigh('source', findings, { plan, job }),
+    ...weigh('target', findings, { plan, job }),
+  ]);
+  if (partial) throw new Refusal(partial.detail);
+  // After a cutover every repair has --force, which then says nothing of the source.
+  const isLive = cutoverAt !== undefined;
+  if (run.options.force && !isLive) return;
+  const [other] = failedOf(await identityChecks(session, examiner, 'source'));
+  if (other)
+    throw new Refusal(isLive ? other.detail : `${other.detail} To repair from it all the same, add --force.`);
 }
 
 /** A target that the verification did not find, or that has been made anew, is prepared as a migration would do it. */
@@ -91,7 +104,7 @@ function countsAfter(before: Findings['counts'], passes: Pass[]): Findings['coun
 /** Sends the differences through one pass for each activity. What the last one lists are the new findings. */
 async function revisit(context: StepContext, findings: Findings, activities: string[]): Promise<Outcome> {
   const { session, migration } = context;
-  const { operation: asked, operationNumber: operation, options } = migration.run;
+  const { operation: asked, operationNumber: operation } = migration.run;
   const nameOf = (activity: string): string => `${REPAIR_PASSES}${sortable(operation)}-${activity}`;
   const mostLanes = await lanesForWrites(session);
   const stages = activities.map((activity): Stage => ({
@@ -99,7 +112,7 @@ async function revisit(context: StepContext, findings: Findings, activities: str
     activity,
     mostLanes,
     async ranges(earlier) {
-      if (asked === 'repair' && earlier.length === 0 && !options.force) await ensureSameSource(session);
+      if (asked === 'repair' && earlier.length === 0) await ensureTrueSource(context);
       if (activity === REWRITE) await prepareTargets(session, findings);
       const from = earlier.length > 0 ? earlier.slice(-1) : await loadPasses(session, findings.passes);
       return rangesOfItems(session, from, KINDS);

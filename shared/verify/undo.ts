@@ -112,7 +112,7 @@ export async function undoRepair({ session, migration }: StepContext): Promise<O
   const operation = migration.run.operationNumber;
   const findings = await loadFindings(session);
   if (findings?.operation === operation) return DONE;
-  const repair = await ensureUndoable(session, migration.id, operation);
+  const repair = await ensureUndoable(session, migration, operation);
   const ranges = async (): Promise<NewRange[]> =>
     (await session.plan()).datasets.map((dataset) => ({
       dataset,

@@ -87,6 +87,10 @@ test('a cutover that would delete most of a collection on no event is refused, u
   const before = await bytesOf(bench.target, db, 'items');
   await sidesOf(bench, db).source.deleteMany({ _id: { $gte: 50 } });
 
+  const { proof } = await app.operations.cutover('test', { check: true });
+  assertProof(proof, 'different', { count: 'failed' });
+  assert.match(detailOf(proof, 'count'), /250.*--force/s);
+
   const refused = await app.cutOver();
   assert.equal((await bytesOf(bench.target, db, 'items')).length, before.length);
   assertExit(refused, 1, 'refused');
@@ -97,6 +101,7 @@ test('a cutover that would delete most of a collection on no event is refused, u
   assert.equal(forced.code, 0, forced.all);
   await assertCopied('items');
   assert.equal(forced.json().sync.cutover, 'safe');
+  await assert.rejects(app.repair({ undo: true }), /No repair of test-1/, 'a cutover is no repair');
 });
 
 test('a safe cutover is history: a later difference changes neither its result, its proof nor its cost', async (t) => {

@@ -1,7 +1,8 @@
 // What a cutover must notice although no change event tells of it.
 import assert from 'node:assert/strict';
 import { after, test, type TestContext } from 'node:test';
-import type { Document } from 'mongodb';
+import { type Document, Timestamp } from 'mongodb';
+import type { Migration } from '../../shared/migration/migration.js';
 import { until } from '../support/cli.js';
 import { bytesOf, openMongoBench } from '../support/mongo-judge.js';
 import { indexesOf } from '../support/plan.js';
@@ -59,6 +60,18 @@ test("a change to the order of a sub-document's fields is applied", async (t) =>
   await assertCopied('items');
 });
 
+test('a change that the target takes but does not keep as it was sent fails the cutover', async (t) => {
+  // Far more than the cutover's sample.
+  const { app, source } = await syncing(t, items(0, 40_000));
+  await source.updateOne({ _id: 7 }, { $set: { seen: new Timestamp({ t: 0, i: 0 }) } });
+  const report = await app.cutOver();
+  assertExit(report, 3, 'flawed');
+  assert.deepEqual(
+    report.verification?.differences.map(({ key, fields }) => [key, fields]),
+    [['{"_id":7}', ['seen']]],
+  );
+});
+
 test('a target that was dropped during the sync, and made anew by the next change, is refused', async (t) => {
   const { db, app, source, target, countInTarget } = await syncing(t, items(0, 200));
   // A sync that is kept busy does not stop to look whether the collection is still there.
@@ -75,6 +88,28 @@ test('a target that was dropped during the sync, and made anew by the next chang
   assert.match(report.sync!.message!, new RegExp(`${db}\\.items`));
   assert.doesNotMatch(report.sync!.message!, /writes still arrive/i);
 });
+
+for (const [what, check, happen] of [
+  ['a collection appears', 'scope', (db) => sidesOf(bench, db, 'late').source.insertMany(items(0, 50))],
+  ['the target is dropped', 'target', (db) => sidesOf(bench, db).target.drop()],
+  ['the target is emptied', 'count', (db) => sidesOf(bench, db).target.deleteMany({})],
+] as [string, string, (db: string) => Promise<unknown>][]) {
+  test(`a cutover is not safe when ${what} while it waits for quiet`, async (t) => {
+    const { db } = await bench.scene({ items: items(0, 200) });
+    let happened: Promise<unknown> | undefined;
+    const runActivity = async (_name: string, _input: unknown, here: () => Promise<unknown>) => {
+      const { cutover } = (await app.store.get<Migration>('migrations', 'test-1'))!.value;
+      const waited = cutover?.drained && Date.now() > cutover.askedAt + 2000;
+      if (waited) await (happened ??= happen(db));
+      return here();
+    };
+    const app = await provingApp(t, bench.servers, { host: { runActivity } });
+    await app.start({ datasets: [{ from: `${db}.*` }] });
+    const report = await app.cutOver();
+    assertProof(report.proof, 'different', { [check]: 'failed' });
+    assert.deepEqual([report.verification?.identical, report.verification?.clean], [false, false]);
+  });
+}
 
 test('a target that was dropped and refilled from an old dump is refused, also by force', async (t) => {
   const { db, app, target } = await syncing(t, items(0, 200));

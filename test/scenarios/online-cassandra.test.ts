@@ -39,7 +39,8 @@ test('a catch-up pass writes the newer cells at their own times, also from a slo
   );
   const report = await app.cutOver();
   assert.equal(exitCodeOf(report), 1);
-  assert.match(report.error!.message, /rows has been dropped.*To recover/);
+  assert.notEqual(report.sync?.cutover, 'safe');
+  assert.match((await app.settled()).error!.message, /rows has been dropped.*To recover/);
   assert.equal(await judge.count(target), 41);
 });
 

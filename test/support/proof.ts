@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import type { TestContext } from 'node:test';
 import type { Document } from 'mongodb';
 import { exitCodeOf } from '../../local/cli/exit-code.js';
+import { proofLines } from '../../local/cli/render/proof.js';
 import { summaryOf } from '../../local/cli/render/summary.js';
 import type { LocalAppOptions } from '../../local/local-app.js';
 import { isActive, type RunOptions } from '../../shared/migration/migration.js';
@@ -100,7 +101,7 @@ export function detailOf(proof: Proof, check: string) {
 export function assertProof(proof: Proof, verdict: string, expected: Record<string, string> = {}) {
   const results = resultsOf(proof);
   const named = Object.fromEntries(Object.keys(expected).map((check) => [check, results[check]]));
-  assert.deepEqual([proof?.verdict, named], [verdict, expected], JSON.stringify(proof, null, 1));
+  assert.deepEqual([proof?.verdict, named], [verdict, expected], proof && proofLines(proof).join('\n'));
 }
 
 export function assertSafe(report: Report) {

@@ -6,7 +6,7 @@ import { testJob } from '../support/app.js';
 import { midway } from '../support/midway.js';
 import { uniqueName } from '../support/mongod.js';
 import { planOf, send } from '../support/plan.js';
-import { assertExit, assertProof, assertSafe, items, provingApp } from '../support/proof.js';
+import { assertExit, assertProof, assertSafe, items, printed, provingApp } from '../support/proof.js';
 import { openTopologyBench } from '../support/topology-bench.js';
 import { leaveOrphans, moveChunk, shardAndSplit } from '../support/topology.js';
 import { keepWriting } from '../support/writer.js';
@@ -51,6 +51,19 @@ test('a verification against one shard is not identical, though the copy was mad
   const report = await app.settled();
   assertExit(report, 3);
   assertProof(report.proof, 'different', { source: 'failed' });
+});
+
+test('a repair takes nothing from one shard, even by force, and none is advised', async (t) => {
+  const { db, target } = still;
+  t.after(() => target.drop());
+  await target.insertMany(items(0, 600));
+  const app = await provingApp(t, bench.from(cluster.shards[0].uri));
+  await app.operations.verify(testJob({ datasets: [{ from: `${db}.items` }] }));
+  const advice = printed(await app.settled());
+  const report = await app.repair({ deleteExtra: true, force: true });
+  assert.equal(await target.countDocuments(), 600);
+  assert.match(report.error!.message, /mongos/);
+  assert.doesNotMatch(advice, /rangeferry repair/);
 });
 
 test('a target string that names one shard is a blocker', async () => {

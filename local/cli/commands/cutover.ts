@@ -28,8 +28,7 @@ async function isConfirmed({ operations }: Backend, name: string): Promise<boole
   } catch (error) {
     // The request itself is refused for the same reason, or gives the result of a cutover that has been made.
     if (error instanceof Refusal && error.kind !== 'invalid') return true;
-    if (!(error instanceof Refusal)) throw error;
-    tell(`The rehearsal could not be run: ${error.message}`);
+    tell(`The rehearsal could not be run: ${(error as Error).message}`);
   }
   const terminal = createInterface({ input: process.stdin, output: process.stderr });
   const closed = new Promise<string>((resolve) => terminal.once('close', () => resolve('')));

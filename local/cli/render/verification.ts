@@ -1,5 +1,6 @@
 import { isActive } from '../../../shared/migration/migration.js';
 import type { Report } from '../../../shared/migration/report.js';
+import { failedOf } from '../../../shared/proof/check.js';
 import { AFTER_CUTOVER, namesWith, reservationOf } from '../../../shared/proof/wording.js';
 import { formatCount, plural } from '../../../shared/util/format.js';
 import type { ListedDifference, OverallVerification, Repair } from '../../../shared/verify/report.js';
@@ -57,6 +58,7 @@ function repairAdvice(
 ): string[] {
   const { missing, different, extra } = found;
   if (report.cutoverAt !== undefined && report.sync?.cutover !== 'flawed') return [];
+  if (failedOf(report.proof?.checks ?? []).some(({ check }) => check === 'source')) return [];
   const repair = `${commandFor('repair')}${report.cutoverAt === undefined ? '' : ' --force'}`;
   const filled = report.datasets.filter(
     ({ from, verification }) =>

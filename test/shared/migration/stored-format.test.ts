@@ -43,7 +43,11 @@ test('a state folder in format 1 opens whole, and its migration goes on from its
   assert.equal((await new Schedules(store).get('nightly')).cron, '0 2 * * *');
 
   const report = await app.run({ datasets: [{ from: `${db}.items`, shardKey: 'shard' }] });
-  assert.deepEqual([report.id, report.state, report.verification?.missing], ['test-1', 'completed', 10]);
+  assert.deepEqual(
+    [report.id, report.state, report.verification?.missing],
+    ['test-1', 'completed', 10],
+    report.error?.message,
+  );
   assertLedger(report, { read: 1000, written: 990, rejected: 10 });
   assert.equal(simulator.stats().records.attempted, 990 - (READ - 3));
   await assertCopied('items', { shard: { $exists: true } });
