@@ -2,7 +2,7 @@ import { BSON, type Document, Long, Timestamp } from 'mongodb';
 import { fullName } from '../database/names.js';
 import { type Change, Discontinuity, type Goal } from '../database/tracking.js';
 import { hasCode } from './faults.js';
-import { clockOf } from './freshness.js';
+import { clockOf, latestTimeOf } from './freshness.js';
 import { idOf } from './keys.js';
 import { BsonType, fieldOf, packValue } from './raw-bson.js';
 import type { View } from './view.js';
@@ -68,10 +68,21 @@ function markOf(token: Document | undefined): Mark | undefined {
   return token && Buffer.from(BSON.serialize(token)).toString('base64');
 }
 
-/** MongoDB's tokens start with their cluster time. Of any other server's, an empty batch has to do as proof. */
-function reaches(token: Document | undefined, time: Timestamp | undefined): boolean {
-  const digits = typeof token?._data === 'string' ? /^82([\dA-F]{16})/.exec(token._data)?.[1] : undefined;
-  return digits === undefined || !time || BigInt(`0x${digits}`) >= time.toBigInt();
+/**
+ * Whether every event up to this time has come. MongoDB's tokens start with their cluster time, which several events may
+ * share: those of a transaction, or of different shards, of which a router holds some back until all shards are further.
+ * Of any other server's tokens, a batch that is not full has to do as proof.
+ */
+function reaches({ server }: View, batch: Batch['cursor'], time: Timestamp | undefined): boolean {
+  const data: unknown = batch.postBatchResumeToken?._data;
+  const digits = typeof data === 'string' ? /^82([\dA-F]{16})/.exec(data)?.[1] : undefined;
+  if (digits === undefined || !time) return true;
+  const ahead = BigInt(`0x${digits}`) - time.toBigInt();
+  return ahead > 0n || (ahead === 0n && !server.router && eventsIn(batch).length === 0);
+}
+
+function eventsIn({ firstBatch, nextBatch }: Batch['cursor']): Buffer[] {
+  return firstBatch ?? nextBatch ?? [];
 }
 
 interface Wait {
@@ -80,25 +91,30 @@ interface Wait {
 }
 
 /** Opens a stream, reads until it has something or is at `until`, and closes it: no cursor outlives a poll. */
-function poll(view: View, mark: Mark | undefined, most: number, until?: Wait): Promise<Batch['cursor']> {
+async function poll(
+  view: View,
+  mark: Mark | undefined,
+  most: number,
+  until?: Wait,
+): Promise<Batch['cursor']> {
   const { database, name } = view.collection;
-  // An idle shard tells the time only every ten seconds, unless a read waits for it.
-  const hurry = view.server.router && until?.urgent && until.time;
+  // An idle shard tells the time only every ten seconds, unless a read waits for a later one than its own.
+  const hurry = view.server.router && until?.urgent && until.time && (await latestTimeOf(view.server));
   return view.server.exchange(database, undefined, async (send) => {
     const open = {
       aggregate: name,
       pipeline: pipelineOf(view, mark),
       cursor: { batchSize: most },
-      ...(hurry && { readConcern: { level: 'majority', afterClusterTime: until.time } }),
+      ...(hurry && { readConcern: { level: 'majority', afterClusterTime: hurry } }),
     };
     let { cursor } = await send<Batch>(open, RAW_BATCHES);
     const id = Long.fromBigInt(BigInt(cursor.id));
     try {
       for (let waits = 0; mark !== undefined && waits < MOST_WAITS && BigInt(cursor.id) !== 0n; waits++) {
-        if ((cursor.firstBatch ?? cursor.nextBatch)?.length) break;
+        if (eventsIn(cursor).length > 0) break;
         // A router, or Cosmos DB, may leave its first batch empty whatever there is.
         const proven = waits > 0 || !(view.server.router || view.server.cosmos);
-        if (proven && reaches(cursor.postBatchResumeToken, until?.time)) break;
+        if (proven && reaches(view, cursor, until?.time)) break;
         const more = { getMore: id, collection: name, batchSize: most, maxTimeMS: WAIT_MS };
         ({ cursor } = await send<Batch>(more, RAW_BATCHES));
       }
@@ -150,12 +166,12 @@ export async function readChanges(
         'its oplog has moved on. Make the oplog larger (replSetResizeOplog).',
     );
   });
-  const events = batch.firstBatch ?? batch.nextBatch ?? [];
+  const events = eventsIn(batch);
   const last = events.at(-1);
   const end = batch.postBatchResumeToken;
   return {
     events: events.flatMap((event) => eventsOf(view, event, skewMs)),
     mark: markOf(end) ?? (last && fieldOf(last, FIELD.token)?.bytes.toString('base64')) ?? mark,
-    caughtUp: events.length < most && reaches(end, time),
+    caughtUp: events.length < most && reaches(view, batch, time),
   };
 }

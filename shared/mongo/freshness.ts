@@ -6,7 +6,7 @@ import { Code, hasCode, type ServerFault } from './faults.js';
 import type { Hello, Server } from './server.js';
 
 /** How long a read waits for a secondary, and how long the primary then stands in. */
-export const CATCH_UP_MS = 5000;
+const CATCH_UP_MS = 5000;
 const STAND_IN_MS = 30_000;
 /** Up to MongoDB 4.2, a mongos does not say what a read ran out of time for. */
 const WIRE_VERSION_4_2 = 8;
@@ -31,6 +31,11 @@ export async function clockOf(server: Server, { database, name }: DatasetName): 
   // A mongos knows nothing of writes that went through another. The shards that hold the collection do.
   const any = { find: name, projection: { _id: 1 }, limit: 1, singleBatch: true };
   return { time: (await server.command<Hello>(database, any)).operationTime, skewMs };
+}
+
+/** The latest time that the server has heard of, from any part of its cluster. */
+export async function latestTimeOf(server: Server): Promise<Timestamp | undefined> {
+  return (await server.command<Hello>('admin', { isMaster: 1 })).$clusterTime?.clusterTime;
 }
 
 function waitedForMember(server: Server, { text }: ServerFault): boolean {

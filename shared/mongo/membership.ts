@@ -4,13 +4,14 @@ import type { Finding } from '../plan/finding.js';
 import { sleep } from '../util/async.js';
 import { formatDuration } from '../util/format.js';
 import { Code, hasCode } from './faults.js';
-import { CATCH_UP_MS } from './freshness.js';
 import type { Hello, Server } from './server.js';
 
 /** Members tell each other the time every two seconds. */
 const HEARTBEAT_MS = 2500;
 /** A primary that has nothing to do still writes an entry every ten seconds. */
 const SILENT_MS = 60_000;
+/** The clock can tick without a write, and then only that entry, which may miss one turn, brings a member up to it. */
+const NEXT_ENTRY_MS = 21_000;
 
 /** By fields that only a shard sends, and sends to any user: the first before MongoDB 5.0, the second since. */
 function isShard(hello: Hello): boolean {
@@ -40,7 +41,7 @@ async function lagOf(server: Server, { database, name }: DatasetName): Promise<s
   if (!readConcern.afterClusterTime) return undefined;
   try {
     const any = { find: name, projection: { _id: 1 }, limit: 1, singleBatch: true };
-    await server.command(database, { ...any, readConcern, maxTimeMS: CATCH_UP_MS });
+    await server.command(database, { ...any, readConcern, maxTimeMS: NEXT_ENTRY_MS });
     return undefined;
   } catch (error) {
     if (!hasCode(error, Code.exceededTimeLimit)) throw error;

@@ -34,8 +34,26 @@ function verdictOf(checks: readonly Check[], compared: boolean): Verdict {
   return checks.every(({ result }) => result === 'passed') ? 'identical' : 'qualified';
 }
 
+/** What agrees with a part of the source, or with an old state of it, is not shown to agree with the source. */
+function underDoubt(checks: Check[]): Check[] {
+  const doubted = checks.some(
+    ({ check, dataset, result }) => check === 'source' && dataset === undefined && result !== 'passed',
+  );
+  return checks.map((each) =>
+    doubted && each.result === 'passed' && each.check !== 'target'
+      ? checkOf(
+          each.check,
+          'skipped',
+          `${each.detail} That holds only for what was read of the source.`,
+          each.dataset,
+        )
+      : each,
+  );
+}
+
 /** A check that nobody ran is skipped, never passed. */
-export function proofOf({ at, source, target, checks: run, compared, alsoDue, notRun }: Evidence): Proof {
+export function proofOf({ at, source, target, checks: made, compared, alsoDue, notRun }: Evidence): Proof {
+  const run = underDoubt(made);
   const checks = CHECKS.flatMap((name) => {
     const own = run.filter(({ check }) => check === name);
     const due = ALWAYS_DUE.includes(name) || alsoDue.includes(name);

@@ -76,7 +76,8 @@ async function work(
   const follow = async (stream: Stream): Promise<void> => {
     while (!ending.signal.aborted) {
       shift.signal.throwIfAborted();
-      const caughtUp = frozen === true || (await polls.use(() => stream.advance(drain === true)));
+      const caughtUp =
+        frozen === true || (await polls.use(() => stream.advance(drain === true || !shift.state.caughtUp)));
       let settled = caughtUp && (await stream.recheck(cutover));
       if (cutover === undefined ? caughtUp : settled) await stream.unpark(cutover !== undefined);
       // While changes keep coming there is always something to recheck, and only a cutover has to wait for that.

@@ -49,6 +49,12 @@ export class Judge {
     if (!error && !this.#began.has(id)) this.#began.set(id, await this.databases.oracle.identities());
   }
 
+  /** A repair prepares the target again, and compares it anew. */
+  async noteRepair({ id, error }: Report) {
+    const began = this.#began.get(id);
+    if (began && !error) began.target = (await this.databases.oracle.identities()).target;
+  }
+
   /** Complete: without harm there is no alarm, and no check is skipped that could have been made. */
   async expectClean(what: string, outcome: Outcome) {
     if (!this.harms.none || outcome.exit === 'syncing') return;
@@ -59,7 +65,7 @@ export class Judge {
     const hasValidator = await this.databases.hasValidator();
     const isExcused = (check: string) =>
       (verify !== 'full' && check === 'records') ||
-      (reads === 'direct' && check === 'source') ||
+      (reads === 'direct' && check !== 'target') ||
       (hasValidator && check === 'schema') ||
       (what !== 'cutover' && check === 'quiet');
     if (checks.some(({ check, result }) => result === 'skipped' && !isExcused(check)))

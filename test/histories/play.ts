@@ -128,6 +128,7 @@ export class Play {
     const outcome = await this.#perform(what, command, meanwhile);
     const { rewritten = 0, deleted = 0 } = outcome.report?.repair ?? {};
     this.#repaired ||= rewritten + deleted > 0;
+    if (what === 'repair' && outcome.report) await this.#judge.noteRepair(outcome.report);
     await this.#judge.expectTrue(what, outcome, 'comparison');
     await this.#judge.expectClean(what, outcome);
   }

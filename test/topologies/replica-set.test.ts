@@ -156,7 +156,7 @@ test('a secondary that keeps up is no false alarm, though alone it cannot show t
   const alone = await app.run({ name: 'alone', datasets: [{ from: `${db}.items`, to: `${db}.again` }] });
   assertExit(alone, 0);
   assert.match(messageOf(alone, 'source-unconfirmed'), new RegExp(`:${member.port}`), printed(alone));
-  assertProof(alone.proof, 'qualified', { source: 'skipped', records: 'passed' });
+  assertProof(alone.proof, 'qualified', { source: 'skipped', records: 'skipped', target: 'passed' });
 });
 
 test('a step-down during the copy, and another during the sync, end in a safe cutover', async (t) => {

@@ -113,6 +113,19 @@ test('chunks that move during the copy, the verification and the sync end in a s
   assertSafe(report);
 });
 
+test('changes that two shards make at one and the same cluster time are all applied', async (t) => {
+  const { job, source, assertCopied } = await sharded();
+  const app = await provingApp(t, bench.from());
+  const run = () => app.run({ ...job, incremental: true, verify: 'off' });
+  await run();
+  for (let round = 0; round < 4; round++) {
+    // Each shard takes the next tick of the clock that the mongos sends along.
+    await source.updateMany({ _id: { $in: [1, 201] } }, { $inc: { n: 1 } });
+    assertExit(await run(), 0);
+    await assertCopied();
+  }
+});
+
 test('a cutover ends safe with one shard idle, while another database takes writes on the other', async (t) => {
   const { job, source, assertCopied } = await sharded();
   const other = bench.source.db(uniqueName('busy')).collection('events');

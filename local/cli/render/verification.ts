@@ -42,8 +42,11 @@ function cleanLine({ mode, compared, sample }: OverallVerification, { proof, dat
   const doubt = sample?.doubtPercent
     ? ` With 95 % confidence, under ${sample.doubtPercent} % of each dataset is missing or different.`
     : '';
+  const proved = !proof?.checks.some(({ check, result }) => check === 'records' && result === 'skipped');
   const line = {
-    full: `Verified ${count}: ${which} is there${reservation === undefined ? ', and identical' : ''}.`,
+    full: proved
+      ? `Verified ${count}: ${which} is there${reservation === undefined ? ', and identical' : ''}.`
+      : `Compared ${count}, and found none missing or different.`,
     count: `Counted ${count}: both sides have the same keys. Their contents were not compared.`,
     sample: `Compared a sample of ${formatCount(compared)} of ${plural(sample?.of ?? 0, 'record')}, and found no difference.${doubt} Extras were not looked for.`,
   }[mode];
