@@ -95,7 +95,7 @@ export class Control {
     if (latest?.cutoverAt !== undefined && operation === 'migrate') {
       throw new Refusal(
         `${latest.id} has been cut over, so the target is newer than the source, and another copy would undo the ` +
-          "application's writes. To copy all the same, give the job another name.",
+          "application's writes. To copy all the same, give the job another name. After a flawed cutover, resume with --force.",
         'conflict',
       );
     }

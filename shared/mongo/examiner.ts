@@ -7,6 +7,7 @@ import type { Finding } from '../plan/finding.js';
 import { Catalogs, identityOf, listDatabases, mayList } from './catalog.js';
 import { countDocuments } from './count.js';
 import { gatherEvidence, readSourceIndexes, type Subject } from './evidence.js';
+import { unstableFilterFindings } from './filter.js';
 import { allIndexes, basisOf, planIndexes, shortfallsOf } from './index-plan.js';
 import { membershipFindings } from './membership.js';
 import { optionFindings } from './options.js';
@@ -40,6 +41,9 @@ export class MongoExaminer implements Examiner {
       membershipFindings(this.servers.source, first.from),
       membershipFindings(this.servers.target, first.to),
       this.#unlisted(datasets),
+      Promise.resolve(
+        this.job.mode === 'online' || this.job.incremental ? unstableFilterFindings(datasets) : [],
+      ),
     ]);
     return found.flat();
   }

@@ -2,10 +2,13 @@ import { BSON } from 'mongodb';
 import type { Selected } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { messageOf, Refusal } from '../errors.js';
+import type { Finding } from '../plan/finding.js';
 import { brief, Code, hasCode, isRefused } from './faults.js';
 import { find } from './query.js';
 import { allOf, raw, type RawValue } from './raw-bson.js';
 import type { Server } from './server.js';
+
+const UNSTABLE = /"(\$\$NOW|\$\$CLUSTER_TIME|\$rand|\$sampleRate|\$where|\$function)"/;
 
 function badFilter({ from }: Selected, cause: string): Refusal {
   return new Refusal(
@@ -40,4 +43,14 @@ export async function checkFilter(source: Server, selected: Selected): Promise<v
   } catch (error) {
     throw isRefused(error) && !hasCode(error, Code.unauthorized) ? badFilter(selected, error.text) : error;
   }
+}
+
+/** A document can enter or leave such a filter without being written to. */
+export function unstableFilterFindings(datasets: readonly Selected[]): Finding[] {
+  return datasets.flatMap(({ from, settings: { filter = {} } }) => {
+    const [, part] = UNSTABLE.exec(JSON.stringify(filter)) ?? [];
+    if (part === undefined) return [];
+    const message = `The filter of ${fullName(from)} has ${part}, so what it matches may change with no event, and the sync would not follow. Use fixed values.`;
+    return [{ code: 'unstable-filter', severity: 'warning', check: 'scope', unavoidable: true, message }];
+  });
 }

@@ -17,7 +17,7 @@ export interface IndexSpec {
 
 /** They say how the index came about, not what it does, and another server may refuse them. */
 const NOT_OPTIONS = new Set(['key', 'name', 'v', 'ns', 'background', 'dropDups', 'safe', 'requiresReIndex']);
-const FLAGS = ['unique', 'sparse', 'hidden'];
+const FLAGS = ['unique', 'sparse', 'hidden', 'prepareUnique'];
 const OPTIONS_WITH_PATHS = ['partialFilterExpression', 'weights', 'wildcardProjection'];
 /** They change what a text or 2d index answers. */
 const USUAL_OPTIONS = {

@@ -97,10 +97,12 @@ export function livingAt(lifetimes: Lifetime[], at: number): RawValue | undefine
   return over.length > 0 ? rawObject({ $nor: rawArray(over) }) : undefined;
 }
 
-/** Of several dates in an array, the earliest counts. */
+/** Of several dates in an array, the earliest counts. An array within an array does not. */
 function earliestDate(value: RawValue | undefined, path: readonly Buffer[]): number {
   if (value?.type === BsonType.array)
-    return fieldsOf(value.bytes).reduce((least, item) => Math.min(least, earliestDate(item, path)), Infinity);
+    return fieldsOf(value.bytes)
+      .filter(({ type }) => type !== BsonType.array)
+      .reduce((least, item) => Math.min(least, earliestDate(item, path)), Infinity);
   const [name, ...rest] = path;
   if (!name) return value?.type === BsonType.date ? Number(value.bytes.readBigInt64LE()) : Infinity;
   return value?.type === BsonType.object ? earliestDate(fieldOf(value.bytes, name), rest) : Infinity;

@@ -103,8 +103,15 @@ function judge(group: [Tallied, ...Tallied[]], round: Round): [Check['result'], 
   const holdsOthers =
     group.length > 1 || (group[0].dataset.settings.filter !== undefined && !target.filtered);
   const shared = group.length > 1 ? sum(group, ({ alreadyPresent }) => alreadyPresent) : 0;
-  if (holdsOthers && group[0].scanned === target.count && group.every(({ read }) => read !== undefined))
-    return ['passed', `${figures} The verification read as many on each side.`];
+  // Where a filter rests on a reshaped field, the verification could not look for extras.
+  const searched = group.every(
+    ({ read, dataset: { settings } }) => read !== undefined && !(settings.filter && settings.reshape),
+  );
+  if (holdsOthers && searched && group[0].scanned === target.count)
+    return [
+      'passed',
+      `${figures} Datasets may share records, and the verification read all that each side counts.`,
+    ];
   if (!holdsOthers || target.count + shared + slack < totalOf(round)) return ['failed', figures];
   return ['skipped', `${figures} The target cannot count this job's records apart from others.`];
 }

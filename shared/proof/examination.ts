@@ -29,7 +29,7 @@ const NOT_THERE = 'One side does not have the dataset.';
 export interface Brief extends Pick<Tallied, 'read' | 'scanned'> {
   compared: Compared;
   /** Draw a fresh sample. */
-  sample?: Pick<SampleRequest, 'suspects' | 'changing'>;
+  sample?: Pick<SampleRequest, 'suspects' | 'changing' | 'onWrong'>;
   /** Why its records and counts cannot be compared yet. */
   later?: string;
 }
@@ -41,7 +41,7 @@ export interface Occasion extends Pick<CountContext, 'changing'> {
   rehearsal?: boolean;
 }
 
-/** Runs the checks that every proof has. It writes to no database, and stores nothing. */
+/** Runs the checks that every proof has. It writes to no database. */
 export class Examination {
   readonly budget: ProofBudget;
 

@@ -19,14 +19,20 @@ export interface Compared {
   /** At a cutover: the changes that the sync has applied, and a sample drawn now. */
   changes?: number;
   sample?: Sampled;
+  /** What follows if that is wrong. */
+  wayOn?: string;
 }
 
-function flawsOf({ counts, sample }: Compared): string[] {
+function flawsOf({
+  counts,
+  sample,
+  wayOn = 'Verify to list them all, and then repair.',
+}: Compared): string[] {
   const listed = KINDS.flatMap((kind) => (counts[kind] ? `${formatCount(counts[kind])} ${kind}` : []));
   const wrong = sample?.wrong ?? [];
   const unlisted =
     `Of ${plural(sample?.compared ?? 0, 'record')} compared just now, ${formatCount(wrong.length)} are missing or different, ` +
-    `such as ${wrong.slice(0, MOST_KEYS_NAMED).join(', ').slice(0, 300)}. A verification lists them all.`;
+    `such as ${wrong.slice(0, MOST_KEYS_NAMED).join(', ').slice(0, 300)}. ${wayOn}`;
   return [...(listed.length > 0 ? [`${listed.join(', ')}.`] : []), ...(wrong.length > 0 ? [unlisted] : [])];
 }
 

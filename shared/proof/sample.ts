@@ -29,6 +29,8 @@ export interface SampleRequest {
   budget: ProofBudget;
   /** Keys that are under suspicion, to be compared before those that are drawn. */
   suspects?: string[];
+  /** Told the keys that are wrong, if any is. */
+  onWrong?: (keys: string[]) => Promise<void>;
   /** Those of these keys whose change may still be on its way. Nothing where that is not known. */
   changing?: (keys: string[]) => Promise<Set<string> | undefined>;
 }
@@ -73,9 +75,7 @@ export async function compareSample(dataset: Dataset, request: SampleRequest): P
   }
   const changing = wrong.length > 0 && request.changing ? await request.changing(wrong) : new Set<string>();
   if (!changing) return { compared, reordered, wrong: [], undecided: true };
-  return {
-    compared,
-    reordered,
-    wrong: wrong.filter((key) => !changing.has(key)).map((key) => access.describeKey(key)),
-  };
+  const lasting = wrong.filter((key) => !changing.has(key));
+  if (lasting.length > 0) await request.onWrong?.(lasting);
+  return { compared, reordered, wrong: lasting.map((key) => access.describeKey(key)) };
 }

@@ -74,7 +74,8 @@ function missingIndexCheck(
     );
   if (!refusal && rehearsal)
     return checkOf('schema', 'passed', `The cutover will build the index ${named(index)}.`, from);
-  if (!refusal) return checkOf('schema', 'failed', `The target lacks the index ${named(index)}.`, from);
+  if (!refusal)
+    return checkOf('schema', 'failed', `The target lacks the index ${named(index)}. Create it there.`, from);
   // A plain index costs only speed, and the plan has said that Cosmos DB may refuse a TTL.
   const bearable =
     index.when === 'after-copy' || (index.when === 'after-verification' && dataset.throughput.metered);

@@ -14,7 +14,7 @@ import { type Terms, weigh } from './weigh.js';
 const MOST_NAMED = 10;
 
 export const LATECOMER =
-  'It has appeared in the source since the migration began. Run the job again to copy it.';
+  'It has appeared in the source since the migration began, and was not copied. A new migration copies it.';
 
 /** What the job selects now, and the plan does not hold. */
 export interface Unplanned {

@@ -1,4 +1,5 @@
 // How a proof is put to people, the same in the terminal, the dashboard and the sign-off page.
+import type { Report } from '../migration/report.js';
 import type { Rehearsal } from '../sync/rehearsal.js';
 import { formatDuration, plural } from '../util/format.js';
 import { type Check, type CheckResult, CHECKS } from './check.js';
@@ -39,5 +40,8 @@ export function rehearsalText(proof: Proof, { downtimeSeconds }: Rehearsal): str
   return `Ready to cut over, but do not switch yet. ${downtime} ${reservationOf(proof) ?? ''}`.trimEnd();
 }
 
-export const AFTER_CUTOVER =
-  'This comparison was made after the cutover. Differences are now to be expected: the application writes to the target.';
+/** Nobody has switched after a flawed cutover, so that explains no difference. */
+export function afterCutoverText({ cutoverAt, operation, sync }: Report): string | undefined {
+  if (cutoverAt === undefined || operation === 'migrate' || sync?.cutover === 'flawed') return undefined;
+  return 'This comparison was made after the cutover. Differences are now to be expected: the application writes to the target.';
+}

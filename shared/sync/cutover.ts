@@ -25,11 +25,11 @@ import {
 import { lanesForWrites, recountRejects } from '../verify/replay.js';
 import { runStages } from '../verify/stage.js';
 import { type CutoverRecord, recordKeyOf } from './cutover-record.js';
-import { compareBlind, massDeletions } from './final-comparison.js';
+import { comparedInFull, compareFinally, massDeletions } from './final-comparison.js';
 import { type Attempt, compareSums, drainFeeds, quietInMs, SUM_PASSES, sumSource } from './quiet.js';
 import { RECONCILE, suspectRanges } from './reconcile.js';
 import { loadFeed } from './shift.js';
-import { blindDatasets, ensureSameSources, routeOf, type SyncState, updateSync } from './state.js';
+import { ensureSameSources, routeOf, type SyncState, updateSync } from './state.js';
 import { dropPass } from './sweep.js';
 
 /** They are kept in the migration's head, which must stay small. */
@@ -74,7 +74,6 @@ async function reconcileAll(
   sync: SyncState,
   attempt: Attempt,
   found: Findings,
-  blind: number[],
 ): Promise<Pass | Outcome> {
   const { session } = context;
   const name = `${REPAIR_PASSES}${sortable(attempt.operation)}-${RECONCILE}`;
@@ -83,7 +82,7 @@ async function reconcileAll(
     const refused = await refusal(session, attempt, [
       ...(await identityChecks(session, examiner, 'source')),
       ...(await identityChecks(session, examiner, 'target')),
-      ...(attempt.force ? [] : await massDeletions(session, found, blind)),
+      ...(attempt.force ? [] : await massDeletions(session, found)),
     ]);
     if (refused) return refused;
     await ensureSameSources(session, sync);
@@ -122,14 +121,14 @@ async function completeIndexes(context: StepContext, sync: SyncState, attempt: A
 async function briefing(
   session: Session,
   after: Findings,
-  blind: number[],
+  inFull: number[],
 ): Promise<(dataset: Dataset) => Brief> {
   const { streams = {} } = (await loadFeed(session))?.state ?? {};
-  const allBlind = blind.length === (await session.plan()).datasets.length;
+  const all = inFull.length === (await session.plan()).datasets.length;
   return (dataset) => {
     const counts = after.counts[dataset.id] ?? {};
-    if (blind.includes(dataset.id))
-      return { compared: { mode: 'full', counts, at: allBlind ? after.endedAt : undefined } };
+    if (inFull.includes(dataset.id))
+      return { compared: { mode: 'full', counts, at: all ? after.endedAt : undefined } };
     const compared = {
       mode: after.mode,
       counts,
@@ -203,10 +202,10 @@ export async function cutOver(context: StepContext, sync: SyncState, asked: Cuto
     );
   }
 
-  const blind = await blindDatasets(session);
-  const found = await compareBlind(context, attempt, blind);
+  const inFull = await comparedInFull(session, context.migration, attempt.askedAt);
+  const found = await compareFinally(context, attempt, inFull);
   if ('next' in found) return found;
-  const reconciled = await reconcileAll(context, sync, attempt, found, blind);
+  const reconciled = await reconcileAll(context, sync, attempt, found);
   if ('next' in reconciled) return reconciled;
   const indexed = await completeIndexes(context, sync, attempt);
   if (indexed.next !== 'done') return indexed;
@@ -216,7 +215,7 @@ export async function cutOver(context: StepContext, sync: SyncState, asked: Cuto
   const after = before && (await sumSource(context, sync, attempt, 'after'));
   if (after && 'next' in after) return after;
   const findings = findingsAfter(found, attempt, reconciled);
-  const examined = await examine(context, { briefOf: await briefing(session, findings, blind) });
+  const examined = await examine(context, { briefOf: await briefing(session, findings, inFull) });
   if ('next' in examined) return examined;
   const confirmed =
     before && after

@@ -1,5 +1,6 @@
-// What a cutover compares before it puts things right: all of each dataset whose deletes give no events.
+// What a cutover compares before it puts things right: all of each dataset that its changes do not vouch for.
 import { fullName } from '../database/names.js';
+import type { Migration } from '../migration/migration.js';
 import type { Outcome } from '../migration/outcome.js';
 import type { Session } from '../migration/session.js';
 import type { StepContext } from '../migration/step.js';
@@ -9,8 +10,10 @@ import { formatCount, plural } from '../util/format.js';
 import { countsOf, type Findings, loadFindings } from '../verify/findings.js';
 import { runStages } from '../verify/stage.js';
 import { scanStages, verifyAs } from '../verify/verify-step.js';
+import { disprovedBefore } from './disproved.js';
 import { FOREIGN_PASS } from './foreign.js';
 import type { Attempt } from './quiet.js';
+import { blindDatasets } from './state.js';
 
 /** Fewer deletes than this are never taken for a mistake. */
 const HARMLESS_DELETES = 100;
@@ -21,14 +24,24 @@ async function findingsOf(session: Session): Promise<Findings> {
   return findings;
 }
 
-/** The verification that the cutover goes on from. `blind`: the ids of the datasets to compare now. */
-export async function compareBlind(
+/** The ids of those whose deletes give no events, and of those that a rehearsal had found wrong by this time. */
+export async function comparedInFull(
+  session: Session,
+  migration: Migration,
+  time: number,
+): Promise<number[]> {
+  const disproved = await disprovedBefore(session, migration, time);
+  return [...new Set([...(await blindDatasets(session)), ...disproved.keys()])];
+}
+
+/** The verification that the cutover goes on from. `inFull`: the ids of the datasets to compare now. */
+export async function compareFinally(
   context: StepContext,
   { operation }: Attempt,
-  blind: number[],
+  inFull: number[],
 ): Promise<Findings | Outcome> {
   const { session } = context;
-  if (blind.length === (await session.plan()).datasets.length) {
+  if (inFull.length === (await session.plan()).datasets.length) {
     const earlier = await loadFindings(session);
     if (earlier?.complete && earlier.operation >= operation - 1) return earlier;
     const verified = await verifyAs(context, 'full', operation - 1);
@@ -36,10 +49,10 @@ export async function compareBlind(
   }
   // The others were compared while they were syncing, and that comparison must outlive a refusal.
   const live = await findingsOf(session);
-  if (blind.length === 0) return live;
+  if (inFull.length === 0) return live;
   const passes = await runStages(
     session,
-    scanStages(context, { ...live, operation: operation - 1, mode: 'full', only: blind }),
+    scanStages(context, { ...live, operation: operation - 1, mode: 'full', only: inFull }),
   );
   if (!Array.isArray(passes)) return passes;
   return {
@@ -64,12 +77,8 @@ export async function foreignCounts(session: Session): Promise<(id: number) => n
   return (id) => counts[id]?.foreign ?? 0;
 }
 
-export async function massDeletions(
-  session: Session,
-  { counts }: Findings,
-  blind: number[],
-): Promise<Check[]> {
-  const foreignIn = await foreignCounts(session);
+export async function massDeletions(session: Session, { counts }: Findings): Promise<Check[]> {
+  const [foreignIn, blind] = await Promise.all([foreignCounts(session), blindDatasets(session)]);
   return (await session.plan()).datasets.flatMap(({ id, from }) => {
     const { extra = 0, matched = 0 } = counts[id] ?? {};
     const objection = blind.includes(id) && massDeletion(extra - foreignIn(id), matched);

@@ -1,4 +1,4 @@
-// A cutover's checks while the application still writes. It writes to no database, and stores nothing.
+// A cutover's checks while the application still writes. It writes to no database.
 import type { Dataset, Side } from '../database/database.js';
 import { Fault } from '../database/fault.js';
 import { fullName } from '../database/names.js';
@@ -18,7 +18,8 @@ import type { Difference } from '../verify/difference.js';
 import { type Findings, loadFindings, loadPasses } from '../verify/findings.js';
 import { Parking } from './backlog.js';
 import { Changing } from './changing.js';
-import { foreignCounts, massDeletion } from './final-comparison.js';
+import { disprovedBefore, noteDisproof } from './disproved.js';
+import { comparedInFull, foreignCounts, massDeletion } from './final-comparison.js';
 import { comparisonSeconds } from './findings.js';
 import { leastDowntimeSeconds } from './quiet.js';
 import { type FeedState, loadFeed } from './shift.js';
@@ -105,6 +106,7 @@ async function examineLive(
   const verified =
     findings?.complete && findings.operation >= (migration.reopened ?? 1) ? findings : undefined;
   const listed = await listedKeys(session, verified);
+  const disproved = await disprovedBefore(session, migration, began);
 
   const briefOf = async (dataset: Dataset): Promise<Brief> => {
     const { compared, records } = verified?.counts[dataset.id] ?? {};
@@ -115,6 +117,7 @@ async function examineLive(
         counts: { compared, records },
         at: verified?.endedAt,
         changes,
+        wayOn: 'A cutover will now compare it in full, which takes longer, and put right what it can.',
       },
     };
     if (blind.includes(dataset.id)) return { ...brief, later: 'The cutover compares them in full.' };
@@ -124,7 +127,11 @@ async function examineLive(
       changing.get(dataset.id)?.among(keys);
     return {
       ...brief,
-      sample: { suspects: [...parked, ...(listed.get(dataset.id) ?? [])], changing: among },
+      sample: {
+        suspects: [...parked, ...[disproved, listed].flatMap((keys) => keys.get(dataset.id) ?? [])],
+        changing: among,
+        onWrong: (keys) => noteDisproof(session, migration, dataset, keys),
+      },
     };
   };
   const examination = await Examination.open(session, migration, {
@@ -150,8 +157,9 @@ async function examineLive(
     checkOf('quiet', 'skipped', 'Only the cutover checks this, once the writes have been stopped.'),
   );
 
+  const inFull = await comparedInFull(session, migration, Date.now());
   const comparing = comparisonSeconds(
-    datasets.filter(({ id }) => blind.includes(id)),
+    datasets.filter(({ id }) => inFull.includes(id)),
     job,
     sync.by === 'sweep',
   );

@@ -19,6 +19,11 @@ async function continues(migrations: Migrations, latest: Migration, job: Job): P
 /** Verifies the job's latest migration or, where there is none of this job, a copy that another tool made. */
 export async function beginVerification(migrations: Migrations, control: Control, job: Job): Promise<Launch> {
   const latest = await migrations.latest(job.name);
-  if (latest && (await continues(migrations, latest, job))) return control.perform(latest, 'verify', {}, job);
-  return control.create(job, latest, 'verify');
+  if (!latest) return control.create(job, latest, 'verify');
+  // How the copy was made has no bearing on what is compared, and is often given by a flag.
+  const { mode, incremental } = await migrations.jobOf(latest);
+  const asRun = { ...job, mode, incremental };
+  return (await continues(migrations, latest, asRun))
+    ? control.perform(latest, 'verify', {}, asRun)
+    : control.create(job, latest, 'verify');
 }

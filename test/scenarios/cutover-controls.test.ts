@@ -68,13 +68,38 @@ test('a rehearsal exits 3 for a new collection or an emptied target, and changes
   assertProof(proof, 'different', { scope: 'failed' });
   assert.match(detailOf(proof, 'scope'), new RegExp(`${db}\\.late`));
   await late.source.drop();
+  assert.deepEqual(await stored(), before);
 
   await sidesOf(bench, db).target.deleteMany({});
   const { code, all, json } = await app.cli('cutover', 'test', '--check', '--json');
   assert.equal(code, 3, all);
   assertProof(json().proof, 'different', { scope: 'passed', count: 'failed' });
   assert.deepEqual([await countInTarget('items'), await countInTarget('late')], [0, 0]);
-  assert.deepEqual(await stored(), before);
+});
+
+test('what a rehearsal has found wrong is not forgotten, and the cutover then compares everything', async (t) => {
+  const { db, assertCopied } = await bench.scene({ items: items(0, 9000) });
+  const app = await provingApp(t, bench.servers);
+  await app.start(everything(db));
+  await sidesOf(bench, db).target.updateMany({ _id: { $in: [10, 4000, 8000] } }, { $set: { n: -1 } });
+  const rehearse = async () => (await app.operations.cutover('test', { check: true })).proof;
+  await until('a sample has drawn one', async () => (await rehearse())?.verdict === 'different');
+  for (let again = 0; again < 5; again++) assertProof(await rehearse(), 'different', { records: 'failed' });
+  const report = await app.cutOver();
+  await assertCopied('items');
+  assertSafe(report);
+});
+
+test('a filter that depends on the time is a warning, since no event tells what enters it', async (t) => {
+  const { db } = await bench.scene({ items: items(0, 5, () => ({ at: new Date(0) })) });
+  const app = await provingApp(t, bench.servers);
+  const filter = { $expr: { $lt: ['$at', '$$NOW'] } };
+  const { findings } = await app.start({ datasets: [{ from: `${db}.items`, filter }] });
+  assert.ok(findings.some(({ code }) => code === 'unstable-filter'));
+  assertProof((await app.cutOver()).proof, 'qualified', { scope: 'skipped' });
+
+  await app.operations.verify(testJob({ datasets: [{ from: `${db}.items`, filter }] }));
+  assert.equal((await app.settled()).id, 'test-1', 'a verification need not repeat the mode');
 });
 
 test('a cutover that would delete most of a collection on no event is refused, until it is forced', async (t) => {

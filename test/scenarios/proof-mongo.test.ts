@@ -131,12 +131,13 @@ test('an index of the target that answers otherwise does not pass for that of th
   for (const [name, key, ours, theirs] of [
     ['language', { note: 'text' }, { default_language: 'german' }, {}],
     ['hidden', { n: 1 }, {}, { hidden: true }],
+    ['refusing', { n: 1 }, {}, { prepareUnique: true }],
     ['bounds', { place: '2d' }, { min: -1000, max: 1000 }, {}],
   ] as const) {
     const { db } = await bench.scene({ items: items(0, 5) });
-    const { source, target } = sidesOf(bench, db);
-    await source.createIndex(key, ours);
-    await target.createIndex(key, theirs);
+    const create = (side: MongoClient, options: object) =>
+      side.db(db).command({ createIndexes: 'items', indexes: [{ name: 'one', key, ...options }] });
+    await Promise.all([create(bench.source, ours), create(bench.target, theirs)]);
     assertProof((await app.run({ name, ...everything(db) })).proof, 'qualified', { schema: 'skipped' });
   }
 });

@@ -32,6 +32,27 @@ test('a repair is identical only after a new comparison of everything', async (t
   assertProof(second.proof, 'identical');
 });
 
+test('extras that no filter can tell from those of others leave the count open', async (t) => {
+  const { db } = await bench.scene({ items: items(0, 10, () => ({ state: 'live' })) });
+  const app = await provingApp(t, bench.servers);
+  const dataset = { from: `${db}.items`, filter: { state: 'live' }, reshape: { drop: ['state'] } };
+  assertProof((await app.run({ datasets: [dataset] })).proof, 'identical');
+  await sidesOf(bench, db).source.deleteMany({ _id: { $lt: 4 } });
+  assertProof((await app.verify()).proof, 'qualified', { count: 'skipped' });
+});
+
+test('a date in a nested array expires nothing, so its missing document is listed and repaired', async (t) => {
+  const { db, assertCopied } = await bench.scene({ items: items(0, 3, () => ({ at: [[new Date(0)]] })) });
+  const { source, target } = sidesOf(bench, db);
+  await source.createIndex({ at: 1 }, { expireAfterSeconds: 60 });
+  const app = await provingApp(t, bench.servers);
+  await app.run({ datasets: [{ from: `${db}.items` }] });
+  await target.deleteOne({ _id: 1 });
+  assert.equal((await app.verify()).verification?.missing, 1);
+  assertExit(await app.repair(), 0);
+  await assertCopied('items');
+});
+
 test('a replay is identical only after a new comparison of everything', async (t) => {
   const { db } = await bench.scene({ items: items(0, 10) });
   const { target } = sidesOf(bench, db);

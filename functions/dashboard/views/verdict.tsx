@@ -1,6 +1,6 @@
 import type { VNode } from 'preact';
 import type { Report } from '../../../shared/migration/report.js';
-import { AFTER_CUTOVER, namesWith, reservationOf } from '../../../shared/proof/wording.js';
+import { afterCutoverText, namesWith, reservationOf } from '../../../shared/proof/wording.js';
 import { formatCount, plural } from '../../../shared/util/format.js';
 import type { OverallVerification, Repair } from '../../../shared/verify/report.js';
 import { differencesIn } from './ledger.js';
@@ -19,8 +19,8 @@ function proofOf({ mode, compared, sample }: OverallVerification): string {
 
 /** What is known about the copy being right, and no more than that. */
 export function Verdict({ report }: { report: Report }): VNode {
-  const { verification, proof, cutoverAt, operation } = report;
-  const later = cutoverAt !== undefined && operation !== 'migrate' && ` ${AFTER_CUTOVER}`;
+  const { verification, proof } = report;
+  const later = ` ${afterCutoverText(report) ?? ''}`.trimEnd();
   if (proof?.verdict === 'different')
     return (
       <Notice

@@ -42,13 +42,15 @@ async function isConfirmed({ operations }: Backend, name: string): Promise<boole
 async function cutOver(backend: Backend, name: string, options: CutoverFlags): Promise<number> {
   const { operations, app } = backend;
   const asked = await operations.cutover(name, { force: options.force });
-  if (asked.operation !== 'migrate' && asked.sync?.proof) {
+  if ((asked.operation !== 'migrate' || asked.state === 'completed') && asked.sync?.proof) {
     // What has been verified or repaired since is not the cutover's result.
     const { proof, message = '' } = asked.sync;
-    const then: Report = { ...asked, state: 'completed', error: undefined, verification: undefined, proof };
+    const verification = asked.operation === 'migrate' ? asked.verification : undefined;
+    const then: Report = { ...asked, state: 'completed', error: undefined, verification, proof };
+    const result = `Its result was: ${message} Later writes to the source are not in the target.`;
     return show(
       then,
-      [`${asked.id} was cut over ${asked.cutoverAt}.`, '', ...proofLines(proof), '', message],
+      [`${asked.id} was cut over ${asked.cutoverAt}.`, '', ...proofLines(proof), '', result],
       options,
     );
   }

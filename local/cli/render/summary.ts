@@ -57,6 +57,8 @@ function adviceOf(report: Report, options: CommonOptions): string[] {
 export function summaryOf(report: Report, options: CommonOptions): string[] {
   const { id, state, seconds, endpoints, createdAt, endedAt } = report;
   const running = isActive(state) && !report.interrupted;
+  const verified = verificationLines(report, (verb) => commandFor(verb, report, options));
+  const synced = running || report.operation !== 'migrate' ? [] : syncLines(report);
   const blocks = [
     [
       `Migration ${id}: ${running ? state : stageOf(report)} after ${formatDuration(seconds)}`,
@@ -69,8 +71,8 @@ export function summaryOf(report: Report, options: CommonOptions): string[] {
     [...ledgerOf(report), ...filterLines(report.datasets)],
     running ? [] : closingOf(report),
     adviceOf(report, options),
-    verificationLines(report, (verb) => commandFor(verb, report, options)),
-    running || report.operation !== 'migrate' ? [] : syncLines(report),
+    // The verdict comes last, and an online migration's is that of its cutover.
+    ...(state === 'completed' && report.cutoverAt === undefined ? [synced, verified] : [verified, synced]),
   ];
   return blocks
     .filter((block) => block.length > 0)

@@ -1,7 +1,7 @@
 import { isActive } from '../../../shared/migration/migration.js';
 import type { Report } from '../../../shared/migration/report.js';
 import { failedOf } from '../../../shared/proof/check.js';
-import { AFTER_CUTOVER, namesWith, reservationOf } from '../../../shared/proof/wording.js';
+import { afterCutoverText, namesWith, reservationOf } from '../../../shared/proof/wording.js';
 import { formatCount, plural } from '../../../shared/util/format.js';
 import type { ListedDifference, OverallVerification, Repair } from '../../../shared/verify/report.js';
 import { table } from '../terminal.js';
@@ -122,7 +122,7 @@ function flawLines(
 
 /** The last lines of a summary: what is known about the copy being right. */
 export function verificationLines(report: Report, commandFor: (verb: string) => string): string[] {
-  const { state, verification, repair, proof, cutoverAt, operation } = report;
+  const { state, verification, repair, proof, cutoverAt } = report;
   if (isActive(state) && !report.interrupted) return [];
   if (verification?.complete === false) return ['The verification has not finished, and proves nothing.'];
   if (state !== 'completed') return [];
@@ -136,7 +136,7 @@ export function verificationLines(report: Report, commandFor: (verb: string) => 
   return [
     ...shown,
     ...repairLines(repair, commandFor),
-    ...(cutoverAt !== undefined && operation !== 'migrate' ? [AFTER_CUTOVER] : []),
+    ...[afterCutoverText(report) ?? []].flat(),
     ...(verification.clean ? [cleanLine(verification, report)] : flawLines(report, verification, commandFor)),
   ];
 }
