@@ -167,7 +167,8 @@ async function examineLive(
     0,
     ...Object.values(streams).map(({ quiet, syncedTo }) => (quiet ? 0 : began - syncedTo)),
   );
-  const seconds = comparing + (Date.now() - began + behindMs) / 1000;
+  // The checks that have just been made come after the wait for quiet.
+  const seconds = Math.max(leastDowntimeSeconds(), comparing + behindMs / 1000) + (Date.now() - began) / 1000;
   return {
     proof: proofOf({
       ...heading,
@@ -175,7 +176,7 @@ async function examineLive(
       compared: blind.length > 0 || (verified?.mode ?? 'off') !== 'off',
       notRun: 'It could not be checked.',
     }),
-    rehearsal: { downtimeSeconds: Math.ceil(Math.max(leastDowntimeSeconds(), seconds)) },
+    rehearsal: { downtimeSeconds: Math.ceil(seconds) },
   };
 }
 

@@ -43,16 +43,18 @@ test('a flawed cutover shows its failed check, and its sync is taken up again in
   const { db, assertCopied } = await scene({ items: numbered(20) });
   await app.operations.start(testJob({ name: 'flawed', mode: 'online', datasets: [{ from: `${db}.*` }] }));
   await until('it is verified', async () => (await app.operations.report('flawed')).verification?.complete);
-  await bench.target.db(db).collection('items').deleteMany({});
+  const copy = bench.target.db(db).collection('items');
+  await copy.insertOne({ stray: true });
   const { page, close } = await signedIn('#/migrations/flawed-1');
   await button(page, 'Cutover').click();
   await page.getByRole('dialog').getByText('NOT ready to cut over').waitFor();
   await button(page, 'Cut over').click();
   await card(page, 'Proof')
-    .getByRole('row', { name: /^Count Failed .*20.* 0/ })
+    .getByRole('row', { name: /^Count Failed .*20.* 21/ })
     .waitFor();
   await screenshot(page, 'flawed');
 
+  await copy.deleteOne({ stray: true });
   await button(page, 'Take the sync up again').click();
   await button(page, 'Sync again').click();
   await reaches(page, 'Syncing');
