@@ -1,4 +1,4 @@
-// Installs the committed project outside the checkout, from a git URL and from a tarball, and uses each install.
+// Installs the project outside the checkout from a tarball, with --git also from a git URL, and uses each install.
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -56,8 +56,10 @@ async function installAndUse(name, source) {
 
 try {
   await client.db('one').collection('items').insertOne({ _id: 1 });
-  const head = run(ROOT, 'git', 'rev-parse', 'HEAD').trim();
-  await installAndUse('git', `git+${pathToFileURL(ROOT)}#${head}`);
+  if (process.argv.includes('--git')) {
+    const head = run(ROOT, 'git', 'rev-parse', 'HEAD').trim();
+    await installAndUse('git', `git+${pathToFileURL(ROOT)}#${head}`);
+  }
   const tarball = run(ROOT, 'npm', 'pack', '--silent', '--pack-destination', scratch)
     .trim()
     .split('\n')

@@ -122,6 +122,8 @@ const everything = words.length === 0;
 if (everything) {
   const passed = (await faultSchedules([])) === 0;
   conclude(passed, `The fault schedules: ${passed ? 'passed' : 'FAILED'}.`);
+  const installed = (await node([join(folder, '..', 'scripts', 'check-install.js'), '--git'])) === 0;
+  conclude(installed, `The install from git: ${installed ? 'passed' : 'FAILED'}.`);
 }
 if (everything || options.topologies) await topologies(search.version ? [search.version] : OTHER_VERSIONS);
 for (const version of everything ? OTHER_VERSIONS : [])

@@ -15,6 +15,8 @@ export interface CassandraOptions {
   port?: number;
   /** Default 1,024. */
   heapMb?: number;
+  /** Lets Java optimise its hot code, which takes more processor time than it saves in a short life. */
+  optimised?: boolean;
   /** Further entries of cassandra.yaml. */
   settings?: Record<string, unknown>;
 }
@@ -70,7 +72,7 @@ async function startNode(
     startServerProcess({
       name: 'Cassandra',
       command: java.command,
-      args: javaArguments(jars, folder, options.heapMb ?? 1024),
+      args: javaArguments(jars, folder, options),
       ready: /Startup complete/,
       temporaryFolder: folder,
       startTimeoutMs: 300_000,
@@ -133,7 +135,11 @@ function settings(options: CassandraOptions, port: number, storagePort: number):
   };
 }
 
-function javaArguments(jars: string, folder: string, heapMb: number): string[] {
+function javaArguments(
+  jars: string,
+  folder: string,
+  { heapMb = 1024, optimised }: CassandraOptions,
+): string[] {
   const properties = {
     'cassandra.config': pathToFileURL(join(folder, 'cassandra.yaml')).href,
     'cassandra.storagedir': folder,
@@ -153,6 +159,7 @@ function javaArguments(jars: string, folder: string, heapMb: number): string[] {
     `-Xmx${heapMb}m`,
     '-XX:+UseParallelGC',
     '-XX:-UsePerfData',
+    ...(optimised ? [] : ['-XX:TieredStopAtLevel=1']),
     `-javaagent:${join(jars, 'jamm-0.4.0.jar')}`,
     ...OPENED_PACKAGES.map((name) => `--add-opens=${name}=ALL-UNNAMED`),
     ...Object.entries(properties).map(([name, value]) => `-D${name}=${value}`),

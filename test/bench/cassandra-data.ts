@@ -17,7 +17,7 @@ export function cqlClient(port: number, localDataCenter = 'datacenter1') {
 
 /** One Cassandra of the benchmark's own, which holds both sides under different names. */
 export async function openCassandraData() {
-  const server = await startCassandra({ heapMb: 2048 });
+  const server = await startCassandra({ heapMb: 2048, optimised: true });
   const client = cqlClient(server.port);
   const pool = Buffer.from(textPool(2 ** 20));
   const digests = new Map<string, object>();

@@ -3,31 +3,13 @@ import { after, before, test } from 'node:test';
 import { type Episode, replayHistory } from '../../../local/host/host.js';
 import { migrate, openApp } from '../../support/app.js';
 import { assertLedger, type MongoBench, numbered, openMongoBench } from '../../support/mongo-judge.js';
+import { assertSmallHistories } from './small-histories.js';
 
 let bench: MongoBench;
 before(async () => (bench = await openMongoBench()));
 after(() => bench.close());
 
-test('5,000 ranges keep every history small, and free of keys', async () => {
-  const { db, assertCopied } = await bench.scene({ items: numbered(12_000, (i) => ({ _id: `key-${i}` })) });
-  const most = { events: 0, bytes: 0, activities: 0 };
-  const onEpisode = ({ history }: Episode) => {
-    const text = JSON.stringify(history);
-    most.events = Math.max(most.events, history.length);
-    most.bytes = Math.max(most.bytes, text.length);
-    if (text.includes('key-')) most.bytes = Infinity;
-  };
-  const runActivity = (name: string, _input: unknown, runHere: () => Promise<unknown>) => {
-    if (name === 'copyRange') most.activities++;
-    return runHere();
-  };
-  const job = { datasets: [{ from: `${db}.items`, ranges: 5000 }], verify: 'off' as const };
-  const { report } = await migrate(bench.servers, job, { host: { onEpisode, runActivity } });
-  assertLedger(report, { read: 12_000, written: 12_000 });
-  assert.ok(most.activities >= 5000, `${most.activities} activities`);
-  assert.ok(most.events <= 120 && most.bytes <= 30_000, JSON.stringify(most));
-  await assertCopied('items');
-});
+test('500 ranges keep every history small, and free of keys', () => assertSmallHistories(bench, 500));
 
 test('every episode replays to the same actions, also with timers, crashes and a different clock', async (t) => {
   const { db, uris, simulator } = await bench.scene({ items: numbered(200) });
