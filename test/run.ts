@@ -15,7 +15,7 @@ import { PrerequisiteError } from '../local/servers/tools.js';
 import { launchBrowser } from './support/browser-launch.js';
 import { needsOf } from './support/needs.js';
 
-const SLOW = /^(topologies|histories)[\\/]|cassandra|scenarios|faults|package|dashboard|contract\.test/;
+const SLOW = /^(clusters|histories)[\\/]|cassandra|scenarios|faults|package|dashboard|contract\.test/;
 const folder = fileURLToPath(new URL('.', import.meta.url));
 const words = process.argv.slice(2).filter((word) => word !== '--quick');
 const files = readdirSync(folder, { recursive: true, encoding: 'utf8' })

@@ -89,7 +89,7 @@ async function testFiles(title: string, belongs: (file: string) => boolean, env?
 
 async function topologies(versions: MongoVersion[]) {
   await testFiles('The *.soak.ts files', (file) => file.endsWith('.soak.ts'));
-  const isScenario = (file: string) => file.startsWith(`topologies${sep}`) && file.endsWith('.test.ts');
+  const isScenario = (file: string) => file.startsWith(`clusters${sep}`) && file.endsWith('.test.ts');
   for (const version of versions)
     await testFiles(`The topology tests on ${version}`, isScenario, {
       RANGEFERRY_TEST_MONGO_VERSION: version,

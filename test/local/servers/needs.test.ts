@@ -13,6 +13,6 @@ test('what a test file needs is found through its helpers, and nothing more is a
   assert.ok(needs('functions/dashboard/dashboard.test.ts').browser);
   assert.ok(needs('shared/database/contract.test.ts').cassandra);
   assert.ok(!needs('scenarios/online-mongo.test.ts').cassandra);
-  assert.ok(needs('scenarios/azure-workers.test.ts').azurite);
+  assert.ok(needs('scenarios/azure-workers.soak.ts').azurite);
   assert.ok(needs('local/servers/topologies.soak.ts').mongos);
 });
