@@ -72,6 +72,7 @@ export class Server {
   cosmos = false;
   /** The job follows its changes. */
   followed = false;
+  #closed = false;
   readonly #lone = {
     all: [] as MongoClient[],
     idle: [] as MongoClient[],
@@ -146,6 +147,7 @@ export class Server {
   }
 
   async close(): Promise<void> {
+    this.#closed = true;
     await Promise.allSettled([this.client, ...this.#lone.all].map((client) => client.close()));
   }
 
@@ -174,6 +176,8 @@ export class Server {
           minPoolSize: 0,
         });
         all.push(client);
+        // `close` has missed it, and an open client keeps the process alive.
+        if (this.#closed) await client.close();
       }
       try {
         return await use(client);
