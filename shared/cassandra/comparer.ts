@@ -1,19 +1,16 @@
 import { createHash } from 'node:crypto';
-import type { Answers, Comparer, Fix, SchemaComparison } from '../database/comparing.js';
+import type { Answers, Comparer, Fix } from '../database/comparing.js';
 import type { Side, WriteContext, Writer } from '../database/database.js';
-import { fullName } from '../database/names.js';
 import { mapLimited } from '../util/async.js';
 import { joinCells } from './cells.js';
-import { incompatibility } from './compatibility.js';
 import { atomsOf, compareRows, differingColumns, isFading } from './differing-columns.js';
 import { partitionKeyOf, RowFixer } from './fixer.js';
 import { Partners } from './partners.js';
 import { readFirst, type View } from './reader.js';
-import { isStaticOnly, probeReveals, type Place, type Row } from './row.js';
+import { isStaticOnly, type Place, type Row } from './row.js';
 import { rowFromJson, rowToJson } from './row-json.js';
 import { Bill } from './server.js';
 import { keepsStamps, type CassandraDataset } from './shape.js';
-import { readTable, type Table } from './table.js';
 
 const READS_AT_ONCE = 32;
 
@@ -24,17 +21,13 @@ function digestOf(row: Row, places: Place[]): string {
   return createHash('sha256').update(joinCells(parts)).digest('base64url').slice(0, 22);
 }
 
-function orderOf({ clustering }: Table): string {
-  return clustering.map(({ name, descending }) => `${name} ${descending ? 'DESC' : 'ASC'}`).join(', ');
-}
-
 export class RowComparer implements Comparer<Row> {
   readonly retimes: boolean;
   readonly compare = compareRows;
   readonly #partners: Partners;
 
   constructor(
-    private readonly dataset: CassandraDataset,
+    dataset: CassandraDataset,
     private readonly source: View,
     /** Without write times. */
     private readonly target: View,
@@ -84,33 +77,6 @@ export class RowComparer implements Comparer<Row> {
       );
     });
     return { answers };
-  }
-
-  async schema(): Promise<SchemaComparison> {
-    const { server, name } = this.target;
-    const { table, reveals } = this.dataset.shape;
-    const existing = await readTable(server, name);
-    if (!existing) return { comparable: false, differences: [`The target has no table ${fullName(name)}.`] };
-    const problem = await incompatibility(server, name, table, existing);
-    if (problem !== undefined) return { comparable: false, differences: [problem] };
-    const differences: string[] = [];
-    const now = await readTable(this.source.server, this.source.name);
-    const planned = new Set(table.values.map((column) => column.name));
-    for (const column of now?.values.filter((each) => !planned.has(each.name)) ?? [])
-      differences.push(
-        `The source has gained the column ${column.name}, which was neither copied nor compared.`,
-      );
-    if (orderOf(existing) !== orderOf(table))
-      differences.push(`The target's clustering order is (${orderOf(existing)}), not (${orderOf(table)}).`);
-    const { defaultTtl } = now ?? table;
-    if (existing.defaultTtl !== defaultTtl)
-      differences.push(`The target's default TTL is ${existing.defaultTtl} s, not ${defaultTtl} s.`);
-    if (reveals !== 'none' && (await probeReveals(server, name, table)) === 'none') {
-      differences.push(
-        'The target tells no write times or TTLs, so they were not compared. To compare values alone, use --no-preserve.',
-      );
-    }
-    return { comparable: true, differences };
   }
 
   toJson(row: Row): object {

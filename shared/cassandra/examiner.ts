@@ -1,13 +1,26 @@
 import type { Selected, Side } from '../database/database.js';
-import type { Counted, CountRequest, Examiner, Identity, SourceIndexes } from '../database/examining.js';
+import type {
+  Counted,
+  CountRequest,
+  Examiner,
+  Identity,
+  SchemaComparison,
+  SourceIndexes,
+} from '../database/examining.js';
+import { fullName } from '../database/names.js';
 import type { Job } from '../job/schema.js';
 import type { Finding } from '../plan/finding.js';
+import { incompatibility } from './compatibility.js';
 import { countRows } from './count.js';
 import { planIndexes } from './indexes.js';
 import { isRevealed, probeReveals } from './row.js';
 import type { Server } from './server.js';
 import { type CassandraDataset, keepsStamps } from './shape.js';
-import { hasCounters, readIndexes, readTable, readTableId } from './table.js';
+import { hasCounters, readIndexes, readTable, readTableId, type Table } from './table.js';
+
+function orderOf({ clustering }: Table): string {
+  return clustering.map(({ name, descending }) => `${name} ${descending ? 'DESC' : 'ASC'}`).join(', ');
+}
 
 function hidden(message: string): Finding[] {
   return [{ code: 'lifetimes-hidden', severity: 'warning', check: 'lifetimes', unavoidable: true, message }];
@@ -41,7 +54,33 @@ export class CassandraExaminer implements Examiner {
     return !id || cosmos ? id : JSON.stringify([cluster, dataCenter, id]);
   }
 
-  /** Differences of the tables themselves are the comparer's to find. */
+  async compareSchemas({ from, to, shape }: CassandraDataset): Promise<SchemaComparison> {
+    const { source, target } = this.servers;
+    const { table, reveals } = shape;
+    const existing = await readTable(target, to);
+    if (!existing) return { comparable: false, differences: [`The target has no table ${fullName(to)}.`] };
+    const problem = await incompatibility(target, to, table, existing);
+    if (problem !== undefined) return { comparable: false, differences: [problem] };
+    const differences: string[] = [];
+    const now = await readTable(source, from);
+    const planned = new Set(table.values.map((column) => column.name));
+    for (const column of now?.values.filter((each) => !planned.has(each.name)) ?? [])
+      differences.push(
+        `The source has gained the column ${column.name}, which was neither copied nor compared.`,
+      );
+    if (orderOf(existing) !== orderOf(table))
+      differences.push(`The target's clustering order is (${orderOf(existing)}), not (${orderOf(table)}).`);
+    const { defaultTtl } = now ?? table;
+    if (existing.defaultTtl !== defaultTtl)
+      differences.push(`The target's default TTL is ${existing.defaultTtl} s, not ${defaultTtl} s.`);
+    if (reveals !== 'none' && (await probeReveals(target, to, table)) === 'none') {
+      differences.push(
+        'The target tells no write times or TTLs, so they were not compared. To compare values alone, use --no-preserve.',
+      );
+    }
+    return { comparable: true, differences };
+  }
+
   async ofDataset(dataset: CassandraDataset): Promise<Finding[]> {
     const { table, reveals } = dataset.shape;
     const { target } = this.servers;

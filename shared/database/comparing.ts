@@ -28,13 +28,6 @@ export interface Answers {
   charge?: number;
 }
 
-export interface SchemaComparison {
-  /** False when the target does not exist, or cannot hold the source's records. */
-  comparable: boolean;
-  /** A sentence each. */
-  differences: string[];
-}
-
 /** What verification and repair need of one dataset, beyond reading it. */
 export interface Comparer<R extends RawRecord = RawRecord> {
   /** A fix gives the record a new write time. */
@@ -50,8 +43,6 @@ export interface Comparer<R extends RawRecord = RawRecord> {
   covers(records: readonly R[]): Promise<Answers>;
   /** Which keys the source holds several records under. Absent where that cannot happen. */
   repeated?(keys: readonly string[]): Promise<boolean[]>;
-  /** All but the indexes. */
-  schema(): Promise<SchemaComparison>;
   /** A record as JSON, from which it can be put back exactly. */
   toJson(record: R): object;
   /** The record that `toJson` was given at that time, in ms since 1970. */

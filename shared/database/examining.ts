@@ -15,6 +15,13 @@ export interface SourceIndexes {
   shortfalls: Finding[];
 }
 
+export interface SchemaComparison {
+  /** False when the target does not exist, or cannot hold the source's records. */
+  comparable: boolean;
+  /** A sentence each. */
+  differences: string[];
+}
+
 export interface CountRequest {
   side: Side;
   /** Count the records themselves, not what the server's statistics say of them. */
@@ -52,6 +59,8 @@ export interface Examiner {
   ofServers(datasets: readonly Dataset[]): Promise<Finding[]>;
   /** Nothing when the dataset does not exist. */
   identify(side: Side, dataset: Selected): Promise<Identity | undefined>;
+  /** Whether the records can be compared, and how the columns differ. */
+  compareSchemas(dataset: Dataset): Promise<SchemaComparison>;
   /** Options that the two sides do not share, and what the servers hide. */
   ofDataset(dataset: Dataset): Promise<Finding[]>;
   indexes(dataset: Dataset): Promise<SourceIndexes>;

@@ -1,12 +1,6 @@
 import { createHash } from 'node:crypto';
 import { BSON } from 'mongodb';
-import {
-  type Answers,
-  type Comparer,
-  type Comparison,
-  EXPIRY_TOLERANCE_MS,
-  type SchemaComparison,
-} from '../database/comparing.js';
+import { type Answers, type Comparer, type Comparison, EXPIRY_TOLERANCE_MS } from '../database/comparing.js';
 import type { Side } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { Refusal } from '../errors.js';
@@ -81,11 +75,6 @@ function toJson({ bytes }: RawDocument): object {
   }
 }
 
-async function schema({ target, dataset }: Route): Promise<SchemaComparison> {
-  if (await collectionExists(target, dataset.to)) return { comparable: true, differences: [] };
-  return { comparable: false, differences: [`The target has no collection ${fullName(dataset.to)}.`] };
-}
-
 export function openComparer(
   route: Route,
   views: Record<Side, View>,
@@ -120,7 +109,6 @@ export function openComparer(
       return { answers: documents.map((document) => covered.has(document)), charge: bill.charge };
     },
     repeated: source.idsRepeat ? repeated : undefined,
-    schema: () => schema(route),
     toJson,
     fromJson: (json) => rawDocument(Buffer.from((json as { bson: string }).bson, 'base64')),
     async fixer() {

@@ -1,6 +1,13 @@
 import type { Dataset, Selected, Side } from '../database/database.js';
-import type { Counted, CountRequest, Examiner, Identity, SourceIndexes } from '../database/examining.js';
-import { parseName } from '../database/names.js';
+import type {
+  Counted,
+  CountRequest,
+  Examiner,
+  Identity,
+  SchemaComparison,
+  SourceIndexes,
+} from '../database/examining.js';
+import { fullName, parseName } from '../database/names.js';
 import { isExact, wantsDatabase } from '../job/selection.js';
 import type { Job } from '../job/schema.js';
 import type { Finding } from '../plan/finding.js';
@@ -51,6 +58,11 @@ export class MongoExaminer implements Examiner {
   async identify(side: Side, { from, to }: Selected): Promise<Identity | undefined> {
     const { database, name } = side === 'source' ? from : to;
     return identityOf(await this.#catalogs.of(this.servers[side], database), name);
+  }
+
+  async compareSchemas(dataset: Dataset): Promise<SchemaComparison> {
+    if ((await this.identify('target', dataset)) !== undefined) return { comparable: true, differences: [] };
+    return { comparable: false, differences: [`The target has no collection ${fullName(dataset.to)}.`] };
   }
 
   async ofDataset(dataset: Dataset): Promise<Finding[]> {

@@ -10,7 +10,6 @@ import type { Finding } from '../plan/finding.js';
 import type { Group } from '../plan/owners.js';
 import { listNotices } from '../target/notices.js';
 import { mapLimited } from '../util/async.js';
-import { comparerOf } from '../verify/counterpart.js';
 import { hasRetimed } from '../verify/kept.js';
 import { ProofBudget } from './budget.js';
 import { type Check, type CheckName, checkOf } from './check.js';
@@ -103,9 +102,7 @@ export class Examination {
     const identities = await mapLimited(group, 2, (dataset) =>
       retrying(() => examiner.identify('source', dataset)),
     );
-    const { comparable, differences } = await retrying(async () =>
-      (await comparerOf(this.session, group[0])).schema(),
-    );
+    const { comparable, differences } = await retrying(() => examiner.compareSchemas(group[0]));
     if (!comparable || identities.includes(undefined)) {
       return briefs.flatMap(({ dataset, compared }) => [
         ...this.#rejects(dataset),
@@ -167,9 +164,7 @@ export class Examination {
       const indexes = [all[at], ...all] as [SourceIndexes, ...SourceIndexes[]];
       const findings = await retrying(() => examiner.ofDataset(dataset));
       const differences =
-        at === 0
-          ? ofFirst
-          : (await retrying(async () => (await comparerOf(session, dataset)).schema())).differences;
+        at === 0 ? ofFirst : (await retrying(() => examiner.compareSchemas(dataset))).differences;
       const hidden = weigh('lifetimes', findings, terms, fullName(dataset.from));
       return [
         ...schemaChecks(dataset, { indexes, present, findings, differences, notices, rehearsal }, terms),

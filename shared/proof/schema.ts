@@ -13,7 +13,7 @@ export interface Schemas {
   present: Index[];
   /** The examiner's, of the dataset. */
   findings: Finding[];
-  /** The comparer's. */
+  /** Of the columns. */
   differences: string[];
   /** What befell the target during the migration. */
   notices: Finding[];
