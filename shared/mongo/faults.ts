@@ -68,13 +68,20 @@ export function brief(text: string): string {
   return line.length > 400 ? `${line.slice(0, 400)}...` : line;
 }
 
+/** From MongoDB 8.0 on, a shard itself turns away most users who come to it directly. */
+function wayIn(side: Side, refusal: string): string {
+  return /directly to a shard/.test(refusal)
+    ? `The ${side}'s connection string names one shard of a cluster. Connect through a mongos.`
+    : `Check the ${side} user's roles, and the account's firewall.`;
+}
+
 export function serverFault(side: Side, code: number, text: string): ServerFault {
   const kind = kindOfCode(code, text);
   const message =
     kind === 'sign-in'
       ? `${side}: the sign-in was refused. Check the user name, the password (a % in it is written %25) and authSource.`
       : `${side}: the server answered with error ${code}: ${brief(text)}` +
-        (code === Code.unauthorized ? ` Check the ${side} user's roles, and the account's firewall.` : '');
+        (code === Code.unauthorized ? ` ${wayIn(side, text)}` : '');
   return new ServerFault(kind, side, message, code, text);
 }
 

@@ -115,9 +115,14 @@ test(
   },
 );
 
-/** The first moves to the other shard, the second within its own, and the third loses its shard key. */
+const { version } = await router.db().admin().serverInfo();
+/** The first moves to the other shard, the second within its own, and the third loses its shard key, which 4.2 forbids. */
 const BEFORE = [1, 2, 3].map((_id) => ({ _id, zone: 1 }));
-const AFTER = [{ _id: 1, zone: -1 }, { _id: 2, zone: 2 }, { _id: 3 }];
+const AFTER = [
+  { _id: 1, zone: -1 },
+  { _id: 2, zone: 2 },
+  { _id: 3, ...(version.startsWith('4.2') && { zone: null }) },
+];
 const assertSame = async (db: string) =>
   assert.deepEqual(await bytesOf(router, db, 'items'), await bytesOf(bench.source, db, 'items'));
 

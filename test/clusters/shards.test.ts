@@ -30,15 +30,19 @@ async function sharded() {
 const still = await sharded();
 
 for (const user of ['root', 'reader']) {
-  test(`a source string that names one shard is a blocker that names mongos, as ${user}`, async (t) => {
+  test(`a source string that names one shard is refused with the advice to use mongos, as ${user}`, async (t) => {
     const { db, target } = still;
     const app = await provingApp(t, bench.from(signedInAs(user, cluster.shards[0].uri)));
     const report = await app.run({ datasets: [{ from: `${db}.items` }] });
     const copied = await target.countDocuments();
-    await target.drop();
+    await bench.target.db(db).dropDatabase();
     assertExit(report, 2);
     assert.equal(copied, 0);
-    assert.match(report.error!.message, /shard-as-source.*mongos/);
+    // On 8.0 the shard refuses a reader before the plan can.
+    assert.match(
+      report.error!.message,
+      /(shard-as-source|error 13).*one shard of a cluster\..* Connect through a mongos\./,
+    );
   });
 }
 

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { startMongod } from '../../local/servers/mongod.js';
+import { testJob } from '../support/app.js';
 import { account, startMongoWriter } from '../support/mongo-writer.js';
 import { indexesOf } from '../support/plan.js';
 import { assertExit, assertProof, assertSafe, items, provingApp } from '../support/proof.js';
@@ -19,7 +20,9 @@ for (const [index, bench] of benches.entries()) {
     const capped = { capped: true, size: 1_000_000, max: 100 };
     const { job, source, assertCopied } = await bench.scene(items(0, 100), capped);
     const app = await provingApp(t, bench.from());
-    await app.start(job);
+    // Not `start`, which waits for a verification: on 4.2 that is left to the cutover.
+    await app.operations.start(testJob({ ...job, mode: 'online' }));
+    await app.caughtUp();
     for (const document of items(100, 200)) await source.insertOne(document);
     const report = await app.cutOver();
     await assertCopied();

@@ -88,7 +88,8 @@ function phasesOf(kind: Kind, database: Database): Phase[] {
 /** How many fitting requests or calls the phase is sure to have. */
 function chancesOf(kind: Kind, phase: Phase): number {
   if (phase === 'verify') return kind === 'early-end' || kind === 'lease-expires' ? 4 : 12;
-  if (phase === 'copy') return 4;
+  // A short range has only one checkpoint.
+  if (phase === 'copy') return kind === 'lease-expires' ? 2 : 4;
   return phase === 'indexes' || phase === 'finish' ? 1 : 2;
 }
 
