@@ -111,6 +111,28 @@ for (const [what, check, happen] of [
   });
 }
 
+test('a delete during the cutover is no expiry when a recheck has applied it before its event came', async (t) => {
+  const year = { name: 'at_1', key: { at: 1 }, expireAfterSeconds: YEAR_SECONDS };
+  const { app, source } = await syncing(t, items(0, 5), year);
+  const list = app.store.list.bind(app.store);
+  let deleted: Promise<unknown> | undefined;
+  app.store.list = async <T>(...[partition, options]: Parameters<typeof list>) => {
+    const entries = await list<T>(partition, options);
+    if (!options?.prefix?.startsWith('changed:') || entries.length === 0) return entries;
+    const { cutover } = (await app.store.get<Migration>('migrations', 'test-1'))!.value;
+    if (cutover?.operation === undefined) return entries;
+    await until('a write is late', () => Date.now() > cutover.askedAt + 2000);
+    await (deleted ??= source.deleteOne({ _id: 5 }));
+    return entries;
+  };
+  await app.pause();
+  await source.insertOne({ _id: 5, at: new Date() });
+  const report = await app.cutOver();
+  assert.ok(deleted, 'the cutover rechecked the document');
+  assertExit(report, 1, 'refused');
+  assertProof(report.proof, 'different', { quiet: 'failed' });
+});
+
 test('a target that was dropped and refilled from an old dump is refused, also by force', async (t) => {
   const { db, app, target } = await syncing(t, items(0, 200));
   await target.drop();
