@@ -21,8 +21,10 @@ after(async () => {
 });
 
 test('ranges are balanced, and neither splitting nor reading scans more than it must', async () => {
-  const kinds = [(i: number) => i * i, (i: number) => `key ${i}`, () => new ObjectId()];
-  const { db } = await bench.scene({ items: numbered(30_000, (i) => ({ _id: kinds[i % 3](i) })) });
+  const kinds = [(i: number) => i * i, (i: number) => `key ${i}`, ObjectId.createFromTime];
+  // `$sample` favours some pages once a server has evicted a part of a collection, so pages must not follow `_id`.
+  const scattered = (i: number) => (i * 7919) % 30_000;
+  const { db } = await bench.scene({ items: numbered(30_000, (i) => ({ _id: kinds[i % 3](scattered(i)) })) });
   const { access } = await open(connection, `${db}.items`, `${db}.items`);
   const source = bench.source.db(db);
   await source.command({ profile: 0 });
