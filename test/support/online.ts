@@ -11,12 +11,20 @@ export async function onlineApp(t: TestContext, ...args: Parameters<typeof openA
   t.after(() => app.close());
   const { operations } = app;
   /** Fails at once when the migration ends instead. */
-  const reaches = async (what: string, check: (report: Report) => unknown) =>
-    (await until(what, async () => {
-      const report = await operations.report('test');
-      if (check(report)) return report;
-      assert.ok(isActive(report.state), `It is ${report.state} before ${what}: ${report.error?.message}`);
-    }))!;
+  const reaches = async (what: string, check: (report: Report) => unknown) => {
+    let report: Report | undefined;
+    try {
+      await until(what, async () => {
+        report = await operations.report('test');
+        if (check(report)) return true;
+        assert.ok(isActive(report.state), `It is ${report.state} before ${what}: ${report.error?.message}`);
+      });
+    } catch (error) {
+      t.diagnostic(`The last report: ${JSON.stringify(report)}`);
+      throw error;
+    }
+    return report!;
+  };
   /** Every change that has been made by now is applied. */
   const caughtUp = (now = Date.now()) =>
     reaches('it has caught up', ({ state, sync }) => state === 'syncing' && Date.parse(sync!.syncedTo) > now);
