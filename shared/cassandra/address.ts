@@ -14,6 +14,8 @@ export interface CassandraAddress extends Address {
   port: number;
   credentials?: { username: string; password: string };
   dataCenter?: string;
+  /** Dial no node but the hosts. */
+  listedOnly: boolean;
   tls: boolean;
   /** A private CA: PEM text, or the path of a file that holds it. */
   ca?: string;
@@ -37,8 +39,8 @@ export function parseAddress(connectionString: string, side: Side): CassandraAdd
   const text = connectionString.trim();
   const parts = /^cassandra:\/\//i.test(text) ? urlParts(text, refuse) : portalParts(text, refuse);
   const { username, passwords, options } = parts;
-  if ([...options.keys()].some((name) => !['dc', 'tls', 'ca'].includes(name))) {
-    refuse('has an unknown option; the options are dc, tls and ca');
+  if ([...options.keys()].some((name) => !['dc', 'hosts', 'tls', 'ca'].includes(name))) {
+    refuse('has an unknown option; the options are dc, hosts, tls and ca');
   }
   if ([...options.values()].includes('')) refuse('has an option without a value');
   if (Boolean(username) !== Boolean(passwords[0]))
@@ -47,6 +49,8 @@ export function parseAddress(connectionString: string, side: Side): CassandraAdd
   const listed = parts.hosts.split(',').map((host) => parseHost(host, refuse));
   const portText = parts.port ?? listed.findLast((host) => host.port !== undefined)?.port;
   const port = portText === undefined ? DEFAULT_PORT : parsePort(portText, refuse);
+  const hosts = options.get('hosts')?.toLowerCase() ?? 'all';
+  if (hosts !== 'all' && hosts !== 'listed') refuse('must give hosts as listed or all');
   const ca = options.get('ca');
   const tls = options.get('tls')?.toLowerCase() ?? String(port === COSMOS_PORT || ca !== undefined);
   if (tls !== 'true' && tls !== 'false') refuse('must give tls as true or false');
@@ -58,6 +62,7 @@ export function parseAddress(connectionString: string, side: Side): CassandraAdd
     secrets: [...new Set(passwords.filter(Boolean))],
     credentials: username && passwords[0] ? { username, password: passwords[0] } : undefined,
     dataCenter: options.get('dc'),
+    listedOnly: hosts === 'listed',
     tls: tls === 'true',
     ca,
   };
@@ -69,7 +74,7 @@ function urlParts(text: string, refuse: Refuse): Parts {
   const at = rest.lastIndexOf('@');
   const credentials = rest.slice(0, Math.max(0, at));
   // Read the other way, the password would go to whatever follows the @ in an option.
-  if (/\?(dc|tls|ca)=/i.test(credentials))
+  if (/\?(dc|hosts|tls|ca)=/i.test(credentials))
     refuse('can be read in two ways; write @ in an option as %40, and ? in the password as %3F');
   const [username, password] = cut(credentials, ':');
   const [location, query] = cut(rest.slice(at + 1), '?');

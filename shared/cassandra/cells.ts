@@ -59,3 +59,9 @@ export function integerBytes(value: bigint, size = 1): Buffer {
 export function integerOf(bytes: Buffer): bigint {
   return BigInt.asIntN(bytes.length * 8, BigInt(`0x0${bytes.toString('hex')}`));
 }
+
+/** The bytes that a partitioner hashes. Each part of a composite key has its length before it, and a zero after. */
+export function routingKey(key: Buffer[]): Buffer {
+  if (key.length === 1) return Buffer.concat(key);
+  return Buffer.concat(key.flatMap((part) => [int32(part.length).subarray(2), part, Buffer.of(0)]));
+}

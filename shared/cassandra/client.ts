@@ -1,6 +1,3 @@
-import { readFile } from 'node:fs/promises';
-import { isIP } from 'node:net';
-import { checkServerIdentity, type ConnectionOptions } from 'node:tls';
 import cassandra, { type Client, type HostMap } from 'cassandra-driver';
 import type { Side } from '../database/database.js';
 import { Fault } from '../database/fault.js';
@@ -8,6 +5,7 @@ import { messageOf, Refusal } from '../errors.js';
 import type { CassandraAddress } from './address.js';
 import { closeStrayHosts, RAW_ROWS, reconnectOneAtATime } from './driver-hooks.js';
 import { causeOf, faultOf } from './faults.js';
+import { tlsOptions, tlsRefusal } from './tls.js';
 
 const { policies, types } = cassandra;
 
@@ -82,47 +80,12 @@ export async function openClient(
   }
 }
 
-/**
- * The driver dials addresses and verifies nothing by default. A certificate must name a host of the connection
- * string, or the address of a node that such a host has told of.
- */
-async function tlsOptions(
-  address: CassandraAddress,
-  side: Side,
-  peers: () => string[],
-): Promise<ConnectionOptions> {
-  return {
-    rejectUnauthorized: true,
-    minVersion: 'TLSv1.2',
-    servername: address.names.find((name) => !isIP(name)),
-    ca: address.ca === undefined ? undefined : await readCa(address.ca, side),
-    checkServerIdentity(_host, certificate) {
-      const mismatches = [...address.names, ...peers()].map((name) => checkServerIdentity(name, certificate));
-      return mismatches.includes(undefined) ? undefined : mismatches[0];
-    },
-  };
-}
-
-async function readCa(ca: string, side: Side): Promise<string> {
-  const isPem = (text: string): boolean => text.includes('-----BEGIN CERTIFICATE-----');
-  const pem = isPem(ca) ? ca : await readFile(ca, 'utf8').catch(() => '');
-  if (isPem(pem)) return pem;
-  throw new Refusal(
-    `The ca in the ${side}'s connection string must be a readable PEM file, or the PEM text.`,
-  );
-}
-
 function connectError(error: unknown, address: CassandraAddress, side: Side): Error {
   if (error instanceof Refusal) return error;
   const cause = causeOf(error);
   const where = `${side} at ${address.hosts.join(', ')}`;
-  const code = String((cause as { code?: unknown }).code);
-  if (/CERT|UNABLE_TO_(VERIFY|GET_ISSUER)/.test(code)) {
-    return new Refusal(
-      `The TLS certificate of the ${where} is not trusted: ${messageOf(cause)}. ` +
-        'Use a host name that it lists, and for a private CA add ca=FILE to the connection string.',
-    );
-  }
+  const refusal = tlsRefusal(cause, address, side);
+  if (refusal) return refusal;
   const fault = faultOf(error, side);
   if (fault.kind === 'sign-in' || fault.kind === 'throttled') return fault;
   return new Fault(

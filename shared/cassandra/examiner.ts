@@ -13,6 +13,7 @@ import type { Finding } from '../plan/finding.js';
 import { incompatibility } from './compatibility.js';
 import { countRows } from './count.js';
 import { planIndexes } from './indexes.js';
+import { ringFindings } from './ring-findings.js';
 import { isRevealed, probeReveals } from './row.js';
 import type { Server } from './server.js';
 import { type CassandraDataset, keepsStamps } from './shape.js';
@@ -42,8 +43,8 @@ export class CassandraExaminer implements Examiner {
     return `${what} at ${address.hosts.join(',')}`;
   }
 
-  ofServers(): Promise<Finding[]> {
-    return Promise.resolve([]);
+  ofServers(datasets: readonly CassandraDataset[]): Promise<Finding[]> {
+    return ringFindings(this.servers, datasets);
   }
 
   /** A table has one id in all data centers, which need not hold the same rows. */

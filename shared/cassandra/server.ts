@@ -6,13 +6,14 @@ import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
 import { Semaphore } from '../util/semaphore.js';
 import type { CassandraAddress } from './address.js';
+import { routingKey } from './cells.js';
 import { openClient } from './client.js';
 import { CODE, faultOf, isInvalid, ServerFault } from './faults.js';
 import { MOST_ROWS, RequestWindow } from './window.js';
 
 const { consistencies } = cassandra.types;
 
-type Consistency = NonNullable<Job['source']['consistency']>;
+export type Consistency = NonNullable<Job['source']['consistency']>;
 
 const LEVELS: Record<Consistency, number> = {
   ONE: consistencies.one,
@@ -32,6 +33,9 @@ const MOST_PREPARED_WRITES = 2000;
 export interface Statement {
   query: string;
   params: (Buffer | null)[];
+  /** For a read that is to differ from the job's. */
+  level?: Consistency;
+  timeoutMs?: number;
 }
 
 export interface RawPage {
@@ -59,12 +63,12 @@ export interface ServerFacts {
 
 /** One side's client. Whatever goes wrong in a request is thrown as a `Fault`. */
 export class Server {
+  readonly readLevel: Consistency;
   /** A row whose write has begun holds kilobytes of promises, so only enough begin to keep the widest window full. */
   readonly rowsBegun = new Semaphore(1.25 * MOST_ROWS);
   readonly #window = new RequestWindow();
   readonly #schemaChange = new Semaphore(1);
   readonly #preparedWrites = new Set<string>();
-  readonly #readLevel: number;
 
   private constructor(
     readonly side: Side,
@@ -74,7 +78,7 @@ export class Server {
     consistency: Consistency | undefined,
   ) {
     // Most Cosmos DB accounts refuse quorum reads.
-    this.#readLevel = LEVELS[consistency ?? (facts.cosmos ? 'LOCAL_ONE' : 'LOCAL_QUORUM')];
+    this.readLevel = consistency ?? (facts.cosmos ? 'LOCAL_ONE' : 'LOCAL_QUORUM');
   }
 
   static async connect(address: CassandraAddress, side: Side, consistency?: Consistency): Promise<Server> {
@@ -112,8 +116,25 @@ export class Server {
     return rows;
   }
 
-  async read({ query, params }: Statement, rows: number, state?: Buffer): Promise<RawPage> {
-    const options = { prepare: true, consistency: this.#readLevel, fetchSize: rows, pageState: state };
+  /** The nodes that are down or do not answer, by address. */
+  get absentNodes(): string[] {
+    return this.client.hosts.values().flatMap((host) => (host.isUp() ? [] : [host.address]));
+  }
+
+  /** The token of a partition key, as the ring's partitioner makes it. */
+  tokenOf(key: Buffer[]): bigint {
+    return BigInt(String(this.client.metadata.newToken(routingKey(key)).getValue()));
+  }
+
+  async read(statement: Statement, rows: number, state?: Buffer): Promise<RawPage> {
+    const { query, params, level = this.readLevel, timeoutMs: readTimeout } = statement;
+    const options = {
+      prepare: true,
+      consistency: LEVELS[level],
+      fetchSize: rows,
+      pageState: state,
+      readTimeout,
+    };
     const { answer: result } = await this.#window.send(1, () =>
       execute(this.client, this.side, query, params, options),
     );
