@@ -7,8 +7,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { startAzurite } from '../local/servers/azurite.js';
 import { startCassandra } from '../local/servers/cassandra.js';
-import { cassandraJars } from '../local/servers/cassandra-jars.js';
-import { provideJava } from '../local/servers/java.js';
+import { provideCassandra } from '../local/servers/cassandra-jars.js';
 import { startMongod } from '../local/servers/mongod.js';
 import { provideMongod, provideMongodAndMongos } from '../local/servers/mongod-binary.js';
 import { PrerequisiteError } from '../local/servers/tools.js';
@@ -43,7 +42,7 @@ async function getPrograms() {
     await browser.close();
     env.RANGEFERRY_TEST_CHROMIUM = path;
   }
-  if (needs.cassandra) await cassandraJars(await provideJava());
+  if (needs.cassandra) await provideCassandra();
   await (needs.mongos ? provideMongodAndMongos() : provideMongod());
   for (const version of needs.mongoVersions) await provideMongod(version);
 }

@@ -19,6 +19,7 @@ export interface ServerProcessOptions {
 export interface ServerProcess {
   /** Ends the server (by default with SIGKILL) and waits until it is gone. */
   stop(signal?: NodeJS.Signals): Promise<void>;
+  signal(signal: NodeJS.Signals): void;
 }
 
 const KEPT_OUTPUT_CHARACTERS = 4000;
@@ -47,7 +48,7 @@ export async function startServerProcess(options: ServerProcessOptions): Promise
     await stop();
     throw error;
   }
-  return { stop };
+  return { stop, signal: (signal) => void child.kill(signal) };
 }
 
 function spawnWatched({ command, args, env, temporaryFolder = '' }: ServerProcessOptions): ChildProcess {

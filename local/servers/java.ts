@@ -9,24 +9,26 @@ export interface Java {
   home: string;
 }
 
-/** Cassandra 5.0 starts on no other. */
-const USABLE_VERSIONS = ['11', '17'];
-const INSTALL =
-  'Install Java 17 and Maven with `apt install openjdk-17-jre-headless maven` or ' +
-  '`brew install openjdk@17 maven`, and put them on PATH; JAVA_HOME may name the Java. ' +
+const howToInstall = (version = 17): string =>
+  `Install Java ${version} and Maven with \`apt install openjdk-${version}-jre-headless maven\` or ` +
+  `\`brew install openjdk@${version} maven\`, and put them on PATH; JAVA_HOME may name the Java. ` +
   'Or install micromamba, and both are fetched.';
 
-/** A Java that Cassandra runs on: that of `JAVA_HOME`, else the first such on PATH, else conda-forge's. */
-export function provideJava(): Promise<Java> {
+/**
+ * A Java of one of these versions: that of `JAVA_HOME`, else the first such on PATH, else conda-forge's.
+ * By default those that Cassandra 5.0 starts on.
+ */
+export function provideJava(versions: readonly number[] = [11, 17]): Promise<Java> {
   const { JAVA_HOME } = process.env;
+  const newest = Math.max(...versions);
   const installed = findIn([...(JAVA_HOME ? [join(JAVA_HOME, 'bin')] : []), ...foldersOnPath()], 'java');
   return firstWayThatWorks(
-    'A local Cassandra needs Java 11 or 17, and none was found.',
+    `A local Cassandra needs Java ${versions.join(' or ')}, and none was found.`,
     [
-      ...[...new Set(installed)].map((command) => () => usableJava(command)),
-      async () => usableJava(await fetched('java', 'openjdk=17')),
+      ...[...new Set(installed)].map((command) => () => usableJava(command, versions)),
+      async () => usableJava(await fetched('java', `openjdk=${newest}`), versions),
     ],
-    INSTALL,
+    howToInstall(newest),
   );
 }
 
@@ -44,7 +46,7 @@ export function provideMaven(java: Java): Promise<string> {
       // Its one dependency is a Java, which is here already.
       async () => usable(await fetched('mvn', 'maven=3.9', { dependencies: false })),
     ],
-    INSTALL,
+    howToInstall(),
   );
 }
 
@@ -52,7 +54,7 @@ export function environmentOf(java: Java): NodeJS.ProcessEnv {
   return { ...process.env, JAVA_HOME: java.home };
 }
 
-async function usableJava(command: string): Promise<Java> {
+async function usableJava(command: string, versions: readonly number[]): Promise<Java> {
   const settings = await runTool(
     command,
     ['-XshowSettings:properties', '-version'],
@@ -61,7 +63,8 @@ async function usableJava(command: string): Promise<Java> {
   const version = /^\s*java\.specification\.version = (\S+)/m.exec(settings)?.[1];
   const home = /^\s*java\.home = (.+)/m.exec(settings)?.[1];
   if (!version || !home) throw new PrerequisiteError(`${command} did not tell its version.`);
-  if (!USABLE_VERSIONS.includes(version)) throw new PrerequisiteError(`${command} is Java ${version}.`);
+  if (!versions.includes(Number(version.replace(/^1\./, ''))))
+    throw new PrerequisiteError(`${command} is Java ${version}.`);
   return { command, home };
 }
 

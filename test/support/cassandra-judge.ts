@@ -19,6 +19,14 @@ export interface CompareOptions {
   target?: CassandraJudge;
 }
 
+export interface JudgeOptions {
+  /** Default 127.0.0.1. */
+  host?: string;
+  credentials?: { username: string; password: string };
+  /** Of every statement. Default ONE. */
+  consistency?: keyof typeof LEVELS;
+}
+
 interface Column {
   name: string;
   kind: string;
@@ -29,7 +37,19 @@ interface Column {
 const LIST_OFFSET_MICROS = 100_000n;
 const EXPIRY_TOLERANCE_SECONDS = 20;
 const MOST_LISTED = 20;
-const OPCODE = { error: 0, startup: 1, query: 7 };
+const OPCODE = { error: 0, startup: 1, query: 7, signIn: 15 };
+const LEVELS = {
+  ONE: 1,
+  TWO: 2,
+  THREE: 3,
+  QUORUM: 4,
+  ALL: 5,
+  LOCAL_QUORUM: 6,
+  EACH_QUORUM: 7,
+  LOCAL_ONE: 10,
+};
+const ONE_CELL =
+  /^(frozen<|tuple<|vector<|'|(ascii|bigint|blob|boolean|date|decimal|double|duration|float|inet|int|smallint|text|time|timestamp|timeuuid|tinyint|uuid|varint)$)/;
 
 const short = (value: number) => Buffer.of(value >> 8, value & 255);
 const int = (value: number) => Buffer.from(new Int32Array([value]).buffer).reverse();
@@ -60,12 +80,18 @@ class Input {
   };
 }
 
-/** One connection to a real Cassandra 5 on loopback, without sign-in. Tables are named `keyspace.table`, unquoted. */
+/**
+ * One connection to a real Cassandra on loopback. Tables are named `keyspace.table`, unquoted.
+ * Before 5.0, non-frozen collections and user-defined types tell no write times or TTLs: only their values are judged.
+ */
 export class CassandraJudge {
   readonly #waiting = new Map<number, (frame: Buffer | Error) => void>();
   #stream = 0;
 
-  private constructor(private readonly socket: Socket) {
+  private constructor(
+    private readonly socket: Socket,
+    private readonly level: number,
+  ) {
     let chunks: Buffer[] = [];
     let [held, needed] = [0, 9];
     socket.on('data', (chunk: Buffer) => {
@@ -83,12 +109,20 @@ export class CassandraJudge {
     socket.on('close', () => this.#waiting.forEach((answer) => answer(new Error('The connection closed'))));
   }
 
-  static async connect(port: number): Promise<CassandraJudge> {
-    const socket = connect({ port, host: '127.0.0.1', noDelay: true });
+  static async connect(port: number, options: JudgeOptions = {}): Promise<CassandraJudge> {
+    const { host = '127.0.0.1', credentials, consistency = 'ONE' } = options;
+    const socket = connect({ port, host, noDelay: true });
     await once(socket, 'connect');
-    const judge = new CassandraJudge(socket);
-    await judge.#request(OPCODE.startup, [short(1), string('CQL_VERSION'), string('3.0.0')]);
-    return judge;
+    const judge = new CassandraJudge(socket, LEVELS[consistency]);
+    try {
+      await judge.#request(OPCODE.startup, [short(1), string('CQL_VERSION'), string('3.0.0')]);
+      const token = credentials && Buffer.from(`\0${credentials.username}\0${credentials.password}`);
+      if (token) await judge.#request(OPCODE.signIn, [bytes(token)]);
+      return judge;
+    } catch (error) {
+      judge.close();
+      throw error;
+    }
   }
 
   close(): void {
@@ -120,9 +154,11 @@ export class CassandraJudge {
     const columns = await this.#columns(table);
     const keys = columns.filter(({ kind }) => kind === 'partition_key' || kind === 'clustering');
     const values = columns.filter((column) => !keys.includes(column));
+    const old = await this.#isBefore5();
     const selectors = values.flatMap(({ name, type }) => {
-      const stamps = type === 'counter' ? ['(bigint)null', '(int)null'] : ['writetime', 'ttl'];
-      return [quote(name), ...stamps.map((s) => (type === 'counter' ? s : `${s}(${quote(name)})`))];
+      const untold = type === 'counter' || (old && !ONE_CELL.test(type));
+      const stamps = untold ? ['(bigint)null', '(int)null'] : ['writetime', 'ttl'];
+      return [quote(name), ...stamps.map((s) => (untold ? s : `${s}(${quote(name)})`))];
     });
     const cql = `SELECT ${[...keys.map(({ name }) => quote(name)), ...selectors].join(', ')} FROM ${qualified(table)}`;
     for await (const { rows, types } of this.#pages(cql)) {
@@ -147,8 +183,11 @@ export class CassandraJudge {
 
   /** The first few differences between a table and its copy, in words; none when they are the same. */
   async differences(from: string, to: string, options: CompareOptions = {}): Promise<string[]> {
-    const lists = (await this.#columns(from))
-      .filter(({ type }) => type.startsWith('list<'))
+    const columns = await this.#columns(from);
+    const lists = columns.filter(({ type }) => type.startsWith('list<')).map((c) => c.name);
+    const old = (await this.#isBefore5()) || (await (options.target ?? this).#isBefore5());
+    const stamped = columns
+      .filter(({ type }) => (options.stamps ?? true) && (!old || ONE_CELL.test(type)))
       .map((c) => c.name);
     const sides = [this.rows(from), (options.target ?? this).rows(to)];
     // Both sides mostly come in one order, so few rows wait here for their partner.
@@ -164,7 +203,7 @@ export class CassandraJudge {
           const pair = [row, row];
           pair[1 - side] = unpaired[1 - side]!.get(row.key)!;
           unpaired[1 - side]!.delete(row.key);
-          found.push(...rowDifferences(pair[0]!, pair[1]!, lists, options.stamps ?? true));
+          found.push(...rowDifferences(pair[0]!, pair[1]!, lists, stamped));
         }
       }
     }
@@ -178,6 +217,11 @@ export class CassandraJudge {
 
   async assertIdentical(from: string, to: string, options?: CompareOptions): Promise<void> {
     assert.deepEqual(await this.differences(from, to, options), []);
+  }
+
+  async #isBefore5(): Promise<boolean> {
+    const [row] = await this.query('SELECT release_version FROM system.local');
+    return Number.parseInt(String(row![0]), 10) < 5;
   }
 
   /** In the order of the primary key, then by name. */
@@ -196,7 +240,12 @@ export class CassandraJudge {
   async *#pages(cql: string, values: Cell[] = []): AsyncGenerator<{ rows: Cell[][]; types: number[] }> {
     let state: Cell = null;
     do {
-      const start = [bytes(Buffer.from(cql)), short(1), Buffer.of(state ? 0x0d : 0x05), short(values.length)];
+      const start = [
+        bytes(Buffer.from(cql)),
+        short(this.level),
+        Buffer.of(state ? 0x0d : 0x05),
+        short(values.length),
+      ];
       const paging: Buffer[] = [int(2000), ...(state ? [bytes(state)] : [])];
       const input = await this.#request(OPCODE.query, [...start, ...values.map(bytes), ...paging]);
       if (input.int() !== 2) return;
@@ -224,7 +273,7 @@ export class CassandraJudge {
   }
 }
 
-function rowDifferences(source: JudgedRow, copy: JudgedRow, lists: string[], stamps: boolean): string[] {
+function rowDifferences(source: JudgedRow, copy: JudgedRow, lists: string[], stamped: string[]): string[] {
   return Object.entries(source.cells).flatMap(([name, ours]) => {
     const theirs = copy.cells[name];
     const differs = (what: string, show: (cell: typeof ours) => unknown) => [
@@ -233,7 +282,7 @@ function rowDifferences(source: JudgedRow, copy: JudgedRow, lists: string[], sta
     const sameBytes =
       ours.value && theirs?.value ? ours.value.equals(theirs.value) : ours.value === theirs?.value;
     if (!theirs || !sameBytes) return differs('value', (cell) => hex(cell.value));
-    if (!stamps) return [];
+    if (!stamped.includes(name)) return [];
     const newest = ours.times.reduce((a, b) => (a === null || (b !== null && b > a) ? b : a), null);
     const timeFits = (time: bigint | null, cell: number) =>
       lists.includes(name)
