@@ -9,6 +9,7 @@ import type {
   WriteContext,
   Writer,
 } from '../database/database.js';
+import { retrying } from '../database/retry.js';
 import type { Dial, TargetIndexes } from '../database/tuning.js';
 import type { Job } from '../job/schema.js';
 import { RowComparer } from './comparer.js';
@@ -27,7 +28,17 @@ import { partitionBounds, ringOf, splitRing } from './split.js';
 import { Statements } from './statements.js';
 import { readTable } from './table.js';
 import { TableTracker } from './tracker.js';
+import {
+  boundsOf,
+  describeObstacle,
+  NOT_COPIED,
+  type Obstacle,
+  obstacleIn,
+  UnreadPartition,
+} from './unread-partition.js';
 import { RowWriter } from './writer.js';
+
+const KEYS_PER_PAGE = 1000;
 
 export class TableAccess implements DatasetAccess<Row> {
   readonly keyOf = keyOf;
@@ -52,7 +63,12 @@ export class TableAccess implements DatasetAccess<Row> {
     const filter = compileFilter(dataset, shape.table);
     this.#source = { server: source, name: from, layout: new Layout(shape.table, shape.reveals), filter };
     this.#target = { server: target, name: to, layout: new Layout(shape.table, 'none') };
-    this.#statements = new Statements(to, shape.table, keepsStamps(dataset, shape.table));
+    this.#statements = new Statements(
+      to,
+      shape.table,
+      keepsStamps(dataset, shape.table),
+      shape.targetHadRows,
+    );
     this.#latency = new LatencyWatch(() => target.pingMs());
     this.indexes = targetIndexes(target, to);
     this.dial = dialOf(target, dataset);
@@ -90,16 +106,49 @@ export class TableAccess implements DatasetAccess<Row> {
   }
 
   describeKey(key: string): string {
-    return describeKey(this.dataset.shape.table, key);
+    const { table } = this.dataset.shape;
+    const obstacle = obstacleIn(key);
+    return obstacle ? describeObstacle(table, obstacle) : describeKey(table, key);
   }
 
   async lookup(side: Side, keys: readonly string[]): Promise<Lookup<Row>> {
-    return lookUp(await this.#view(side), keys);
+    const ofRows = keys.filter((key) => !obstacleIn(key));
+    const found = await lookUp(await this.#view(side), ofRows);
+    if (ofRows.length === keys.length) return found;
+    const rows = found.records.values();
+    const records: (Row | undefined)[] = [];
+    for (const obstacle of keys.map(obstacleIn)) {
+      if (!obstacle) records.push(rows.next().value);
+      else records.push(side === 'source' ? await this.#stillUnread(obstacle) : undefined);
+    }
+    return { ...found, records };
+  }
+
+  /** Nothing once the partition can be read to its end, and the target has its last row. */
+  async #stillUnread(obstacle: Obstacle): Promise<Row | undefined> {
+    const { server, layout } = this.#source;
+    const bounds = boundsOf(obstacle, ringOf(server));
+    if (bounds === undefined) return undefined;
+    const reader = this.reader({ side: 'source', bounds, cursor: undefined, keysOnly: true });
+    let last: Row | undefined;
+    for (let ended = false; !ended;) {
+      const page = await retrying(() => reader.next(KEYS_PER_PAGE));
+      [last, ended] = [page.records.at(-1) ?? last, page.last];
+      if (last?.unreadable) return new UnreadPartition(obstacle, layout);
+    }
+    const copied = !last || (await this.lookup('target', [keyOf(last)])).records[0];
+    return copied ? undefined : new UnreadPartition(obstacle, layout, NOT_COPIED);
   }
 
   comparer(): Promise<Comparer<Row>> {
     return Promise.resolve(
-      new RowComparer(this.dataset, this.#source, this.#target, (context) => this.writer(context)),
+      new RowComparer(
+        this.dataset,
+        this.#source,
+        this.#target,
+        () => this.#view('target'),
+        (context) => this.writer(context),
+      ),
     );
   }
 

@@ -1,4 +1,4 @@
-import { elementsOf, int32, joinCells, splitCells, type Cell } from './cells.js';
+import { collection, elementsOf, endOfCells, int32, joinCells, splitCells, type Cell } from './cells.js';
 import { isBuiltIn, isCollection, isMultiCell } from './cql-type.js';
 import { newestTime, stampsOf, type Place, type Stamp } from './row.js';
 import type { Table } from './table.js';
@@ -7,12 +7,32 @@ import type { Table } from './table.js';
 export interface Assignment extends Stamp {
   place: Place;
   value: Buffer;
-  /** Each value has one `set`; the rest of it is added, or set field by field. A list's `append`s keep their order. */
-  how: 'set' | 'add' | 'append' | 'field';
+  /** Each value has one `set`; the rest of it is added, or set field by field. `append`s keep their order. */
+  how: 'set' | 'add' | 'append' | 'field' | 'discard';
   field?: string;
 }
 
-const LATEST_TIME = 2n ** 63n - 1n;
+export const LATEST_TIME = 2n ** 63n - 1n;
+/** Well within what a server takes as one mutation, with all that it stores beside each element. */
+export const MOST_STATEMENT_BYTES = 1024 * 1024;
+
+/** Cuts a collection that is too large for one statement. A single element is never cut. */
+export function inPieces(assignment: Assignment): Assignment[] {
+  const { place, value, how } = assignment;
+  const { type } = place.column;
+  if (value.length <= MOST_STATEMENT_BYTES || !isMultiCell(type) || !isCollection(type)) return [assignment];
+  const width = isBuiltIn(type, 'map') ? 2 : 1;
+  const pieces: Assignment[] = [];
+  for (let start = 4; start < value.length;) {
+    let [end, count] = [start, 0];
+    for (; end < value.length && end - start < MOST_STATEMENT_BYTES; count++)
+      end = endOfCells(value, width, end);
+    const piece = Buffer.concat([int32(count), value.subarray(start, end)]);
+    pieces.push({ ...assignment, value: piece, how: pieces.length === 0 ? how : 'append' });
+    start = end;
+  }
+  return pieces;
+}
 
 /** Cuts one value that is not null into the assignments that give each of its cells its own stamp. */
 export function assignmentsOf(
@@ -84,10 +104,6 @@ function listRuns(place: Place, items: Cell[], stamps: Stamp[], time: bigint | u
     start = index + 1;
   }
   return runs;
-}
-
-function collection(count: number, elements: Cell[]): Buffer {
-  return Buffer.concat([int32(count), joinCells(elements)]);
 }
 
 function shifted(time: bigint | undefined, offset: number): bigint | undefined {

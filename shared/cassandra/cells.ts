@@ -19,6 +19,10 @@ export function joinCells(cells: readonly Cell[]): Buffer {
   return Buffer.concat(cells.flatMap((cell) => (cell ? [int32(cell.length), cell] : [int32(-1)])));
 }
 
+export function collection(count: number, elements: readonly Cell[]): Buffer {
+  return Buffer.concat([int32(count), joinCells(elements)]);
+}
+
 /** A collection's elements; a map's keys and values take turns. */
 export function elementsOf(collection: Buffer): Cell[] {
   return splitCells(collection, 4);

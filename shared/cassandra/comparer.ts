@@ -4,12 +4,13 @@ import type { Side, WriteContext, Writer } from '../database/database.js';
 import { mapLimited } from '../util/async.js';
 import { joinCells } from './cells.js';
 import { atomsOf, compareRows, differingColumns, isFading } from './differing-columns.js';
-import { partitionKeyOf, RowFixer } from './fixer.js';
+import { RowFixer } from './fixer.js';
+import { partitionKeyOf } from './keys.js';
+import { lifeHiddenIn } from './lifetimes.js';
 import { Partners } from './partners.js';
-import { readFirst, type View } from './reader.js';
+import { holdsPartition, type View } from './reader.js';
 import { isStaticOnly, type Place, type Row } from './row.js';
 import { rowFromJson, rowToJson } from './row-json.js';
-import { Bill } from './server.js';
 import { keepsStamps, type CassandraDataset } from './shape.js';
 
 const READS_AT_ONCE = 32;
@@ -22,18 +23,20 @@ function digestOf(row: Row, places: Place[]): string {
 }
 
 export class RowComparer implements Comparer<Row> {
-  readonly retimes: boolean;
+  readonly hiddenLife = lifeHiddenIn;
   readonly compare = compareRows;
   readonly #partners: Partners;
+  readonly #stamped: boolean;
 
   constructor(
     dataset: CassandraDataset,
     private readonly source: View,
     /** Without write times. */
     private readonly target: View,
+    private readonly stampedTarget: () => Promise<View | undefined>,
     private readonly writer: (context: WriteContext) => Promise<Writer<Row>>,
   ) {
-    this.retimes = keepsStamps(dataset, dataset.shape.table);
+    this.#stamped = keepsStamps(dataset, dataset.shape.table);
     this.#partners = new Partners(source, target);
   }
 
@@ -72,9 +75,7 @@ export class RowComparer implements Comparer<Row> {
       if (row.layout.table !== source.layout.table) return source.filter === undefined;
       const cells = row.cells();
       if (source.filter?.matches(cells) === false) return false;
-      return (
-        !isStaticOnly(row.layout.table, cells) || !(await readFirst(source, partitionKeyOf(row), new Bill()))
-      );
+      return !isStaticOnly(row.layout.table, cells) || !(await holdsPartition(source, partitionKeyOf(row)));
     });
     return { answers };
   }
@@ -87,7 +88,12 @@ export class RowComparer implements Comparer<Row> {
     return rowFromJson(json, this.source.layout, at);
   }
 
-  async fixer(context: WriteContext): Promise<Writer<Fix<Row>>> {
-    return new RowFixer(this.source, this.target, await this.writer(context), this.retimes);
+  async fixer(context: WriteContext, onRetime: (row: Row) => Promise<void>): Promise<Writer<Fix<Row>>> {
+    const target = (await this.stampedTarget()) ?? this.target;
+    return new RowFixer(
+      { source: this.source, target, stamped: this.#stamped },
+      await this.writer(context),
+      onRetime,
+    );
   }
 }

@@ -1,8 +1,9 @@
 import type { DatasetName } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import { sameType, typeText } from './cql-type.js';
+import { qualified } from './cql.js';
 import type { Server } from './server.js';
-import { readUserTypes, type Column, type Field, type Table, type UserType } from './table.js';
+import { definitions, readUserTypes, type Column, type Field, type Table, type UserType } from './table.js';
 
 /** Why the source's bytes cannot go into the target as it is, if there is a reason. `existing` is its table. */
 export async function incompatibility(
@@ -17,9 +18,16 @@ export async function incompatibility(
     ...source.userTypes.flatMap((type) => typeProblems(type, theirTypes)),
   ];
   if (problems.length === 0) return undefined;
+  const lacking = source.values.filter(({ name }) =>
+    existing?.values.every((theirs) => theirs.name !== name),
+  );
+  const way =
+    lacking.length === problems.length
+      ? `Run ALTER TABLE ${qualified(to)} ADD (${definitions(lacking)}) there`
+      : 'Change the target to match';
   return (
     `The target ${fullName(to)} is not compatible with the source: ${problems.join('; ')}. ` +
-    'Change the target to match, or copy to another name with "to".'
+    `${way}, or copy to another name with "to".`
   );
 }
 

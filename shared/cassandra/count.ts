@@ -6,14 +6,19 @@ import { clamp } from '../util/numbers.js';
 import { splitCells } from './cells.js';
 import { qualified, quote } from './cql.js';
 import { isMultiCell } from './cql-type.js';
+import { unlessReadFails } from './read-failure.js';
+import { levelForAllReplicas } from './replicas.js';
 import { isRevealed } from './row.js';
-import type { Server } from './server.js';
+import type { RawPage, Server, Statement } from './server.js';
 import type { CassandraDataset } from './shape.js';
 import { ringOf, splitRing, within } from './split.js';
 import { hasCounters } from './table.js';
 
 /** Well within a server's time for one request. */
 const ROWS_PER_SLICE = 20_000;
+const ROWS_PER_PAGE = 5000;
+/** A replica that takes longer is left out. */
+const ALL_REPLICAS_MS = 8000;
 const MOST_SLICES = 5000;
 /** A count is part of a cutover's downtime. */
 const MOST_COUNT_MS = 60_000;
@@ -35,6 +40,19 @@ export async function countRows(
   const selectors = ['count(*)', ...timed.map(({ name }) => `max(ttl(${quote(name)}))`)];
   const select = `SELECT ${selectors.join(', ')} FROM ${qualified(side === 'source' ? dataset.from : dataset.to)}`;
   const slices = splitRing(ringOf(server), clamp(Math.ceil(expected / ROWS_PER_SLICE), 1, MOST_SLICES));
+  const wider = side === 'source' ? await levelForAllReplicas(server, dataset.from.database) : undefined;
+  let level = server.absentNodes.length === 0 ? wider : undefined;
+  const read = async (statement: Statement): Promise<RawPage> => {
+    const page =
+      level &&
+      (await server
+        .read({ ...statement, level, timeoutMs: ALL_REPLICAS_MS }, ROWS_PER_PAGE)
+        .catch((error: unknown) => {
+          if (!(error instanceof Fault)) throw error;
+          level = undefined;
+        }));
+    return page || server.read(statement, ROWS_PER_PAGE);
+  };
   const began = Date.now();
   let [count, drifts] = [0, asksTtl && timed.length === 0];
   try {
@@ -42,9 +60,9 @@ export async function countRows(
       const ms = Date.now() - began;
       if (ms > WARM_UP_MS && (ms / done) * slices.length > MOST_COUNT_MS)
         return { unknown: `the ${side} takes over ${formatDuration(MOST_COUNT_MS / 1000)} for that` };
-      const { rows, charge } = await retrying(() =>
-        server.read(within(select, table, bounds), ROWS_PER_SLICE / 4),
-      );
+      const page = await retrying(() => unlessReadFails(read(within(select, table, bounds))));
+      if (!page) return { unknown: `the ${side} gives up on that, as it does for too many tombstones` };
+      const { rows, charge } = page;
       const [figure, ...ttls] = rows[0] ? splitCells(rows[0]) : [];
       if (!figure) return { unknown: `the ${side} gave no figure` };
       count += Number(figure.readBigInt64BE());
@@ -56,5 +74,8 @@ export async function countRows(
       return { unknown: error.message };
     throw error;
   }
-  return { count, filtered: false, drifts };
+  const remark = level
+    ? 'Every replica was asked.'
+    : 'Not every replica answered, so a row that only one of them holds may be missed.';
+  return { count, filtered: false, drifts, remark: wider && remark };
 }

@@ -2,7 +2,7 @@ import { EXPIRY_TOLERANCE_MS, type Comparison } from '../database/comparing.js';
 import { elementsOf, int32, joinCells, sameCell, splitCells, type Cell } from './cells.js';
 import { isBuiltIn, isCollection, isMultiCell } from './cql-type.js';
 import { isList, MOST_LIST_OFFSET_MICROS } from './lists.js';
-import { newestTime, stampsOf, type Place, type Row, type Stamp } from './row.js';
+import { isWallClock, newestTime, stampsOf, type Place, type Row, type Stamp } from './row.js';
 
 /** One cell as Cassandra stores it: a whole value, or an element or field of one that is not frozen. */
 export interface Atom {
@@ -69,10 +69,10 @@ function aspectOf(place: Place, ours: Atom[], theirs: Atom[]): Aspect | undefine
   if (stamped.some(apart)) return 'ttl';
   if (stamped.every(([a, b]) => a.time === b.time)) return undefined;
   if (!isList(place.column)) return 'writetime';
-  // A list is written as a whole, just after its newest item.
+  // A list is written as a whole, at the time of its newest item or just after.
   const newest = newestTime(ours.map(({ time }) => ({ time, ttl: 0 }))) ?? 0n;
   const near = ([, { time = 0n }]: [Atom, Atom]): boolean =>
-    Math.abs(Number(time - newest)) <= MOST_LIST_OFFSET_MICROS;
+    time >= newest && time - newest <= (isWallClock(newest) ? MOST_LIST_OFFSET_MICROS : 0);
   return stamped.every(near) ? undefined : 'writetime';
 }
 

@@ -5,6 +5,7 @@ import { clamp, sum } from '../util/numbers.js';
 import { integerOf } from './cells.js';
 import { qualified, quote } from './cql.js';
 import { ServerFault } from './faults.js';
+import { isReadFailure } from './read-failure.js';
 import type { View } from './reader.js';
 import { Row } from './row.js';
 import type { RawPage, Server, Statement } from './server.js';
@@ -155,6 +156,9 @@ class Sampler {
         try {
           return await this.view.server.read(select, size, state);
         } catch (error) {
+          // The copy deals with tombstones, and an estimate can do without what lies behind them.
+          if (isReadFailure(error) && size <= FIRST_PAGE)
+            return { rows: [], state: undefined, charge: undefined };
           if (!(error instanceof Fault) || error.kind !== 'timeout' || size === 1) throw error;
           this.#largestPage = Math.min(this.#largestPage, Math.ceil(size / 4));
         }

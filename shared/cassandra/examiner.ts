@@ -12,7 +12,9 @@ import type { Job } from '../job/schema.js';
 import type { Finding } from '../plan/finding.js';
 import { incompatibility } from './compatibility.js';
 import { countRows } from './count.js';
-import { planIndexes } from './indexes.js';
+import { allIndexes, planIndexes } from './indexes.js';
+import { maskFindings } from './masks.js';
+import { replicaDoubt } from './replicas.js';
 import { ringFindings } from './ring-findings.js';
 import { isRevealed, probeReveals } from './row.js';
 import type { Server } from './server.js';
@@ -43,8 +45,8 @@ export class CassandraExaminer implements Examiner {
     return `${what} at ${address.hosts.join(',')}`;
   }
 
-  ofServers(datasets: readonly CassandraDataset[]): Promise<Finding[]> {
-    return ringFindings(this.servers, datasets);
+  async ofServers(datasets: readonly CassandraDataset[]): Promise<Finding[]> {
+    return [...(await ringFindings(this.servers, datasets)), ...(await maskFindings(this.servers, datasets))];
   }
 
   /** A table has one id in all data centers, which need not hold the same rows. */
@@ -87,7 +89,6 @@ export class CassandraExaminer implements Examiner {
     const { target } = this.servers;
     if (hasCounters(table)) return [];
     if (!keepsStamps(dataset, table)) return hidden('The job drops TTLs and write times (preserve: false).');
-    if (table.values.length === 0) return hidden('Rows of key columns only do not tell their TTL.');
     const inTarget = (await readTable(target, dataset.to))
       ? await probeReveals(target, dataset.to, table)
       : 'none';
@@ -103,8 +104,12 @@ export class CassandraExaminer implements Examiner {
     const asked = stored.filter(
       ({ name }) => this.job.indexes !== 'off' && !settings.skipIndexes?.includes(name),
     );
-    const { indexes, findings } = planIndexes(asked, shape.table, this.servers.target.facts.cosmos);
-    return { wanted: indexes, all: planIndexes(stored, shape.table, false).indexes, shortfalls: findings };
+    const { indexes, findings } = planIndexes(asked, shape.table, this.servers.target.facts);
+    return { wanted: indexes, all: allIndexes(stored), shortfalls: findings };
+  }
+
+  replicaDoubt({ from }: CassandraDataset): Promise<string | undefined> {
+    return replicaDoubt(this.servers.source, from.database);
   }
 
   count(dataset: CassandraDataset, request: CountRequest): Promise<Counted> {

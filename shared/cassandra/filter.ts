@@ -12,6 +12,8 @@ import { keyColumns, type Table } from './table.js';
  */
 export interface Filter {
   matches(cells: Cell[]): boolean;
+  /** Of the cells that it looks at. */
+  positions: number[];
   /** The only partitions that can match, where the filter names them. No others are read. */
   partitions: Buffer[][] | undefined;
 }
@@ -63,6 +65,7 @@ export function compileFilter({ from, settings }: Selected, table: Table): Filte
         const cell = cells[each.position];
         return cell !== null && cell !== undefined && each.test(cell);
       }),
+    positions: conditions.map(({ position }) => position),
     partitions: namedPartitions(table, conditions),
   };
 }

@@ -42,7 +42,7 @@ const hiddenStamps: Check = ({ selected, table, reveals }) => {
   const message =
     `The source does not tell the write times and TTLs of ${hidden.map(({ name }) => name).join(', ')}; ` +
     "for non-frozen collections and user types that takes Cassandra 5.0. They get their row's newest known " +
-    `write time, or that of the copy, and ${defaultLife(table)}.`;
+    `write time, and the TTL that its other values share, so they expire with those. Where there is none, they get ${defaultLife(table)}.`;
   return [{ code: 'stamps-unreadable', severity: 'warning', message }];
 };
 
@@ -59,7 +59,7 @@ const keyOnlyRows: Check = ({ selected, table, sample }) => {
     : `${found} of ${plural(sample.length, 'sampled row')} hold only their key`;
   const message =
     `${evidence}, and CQL tells no write time or TTL of such a row. ` +
-    `They are copied with the time of the copy and ${defaultLife(table)}.`;
+    `They are copied with write time 0, so that any later delete wins, and ${defaultLife(table)}.`;
   const severity = table.defaultTtl > 0 ? 'warning' : 'note';
   return [{ code: 'key-only-rows', severity, message, ...(!always && { sampled: true }) }];
 };

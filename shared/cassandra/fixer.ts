@@ -1,13 +1,15 @@
 import type { Fix } from '../database/comparing.js';
 import { type Verdict, type Writer, type WriteResult, WRITTEN } from '../database/database.js';
-import { elementsOf, int32, int64, joinCells, type Cell } from './cells.js';
-import { isMultiCell } from './cql-type.js';
-import { equalities, nameList, qualified } from './cql.js';
+import { joinCells } from './cells.js';
+import { deleteColumns, deleteParts } from './deletes.js';
 import { differingColumns } from './differing-columns.js';
-import { partitionOf } from './keys.js';
-import { readFirst, type View } from './reader.js';
-import { isStaticOnly, newestTime, Row, stampsOf, type Place } from './row.js';
-import { Bill } from './server.js';
+import { retimed, ROUNDS, timeOf, untoldTimeOf } from './fix-times.js';
+import { keyCells, keyOf, partitionKeyOf, partitionOf } from './keys.js';
+import { lifeHiddenIn } from './lifetimes.js';
+import { Outcome, outlast } from './outlast.js';
+import { holdsPartition, readFirst, readRow, type View } from './reader.js';
+import { isStaticOnly, Row, type Place } from './row.js';
+import type { Statement } from './server.js';
 import { hasCounters, keyColumns } from './table.js';
 import { verdictOf } from './verdicts.js';
 
@@ -16,131 +18,198 @@ type RowFix = Fix<Row>;
 /** A static list is written by whichever row of its partition comes first. */
 const MOST_PARTITIONS_REMEMBERED = 100_000;
 
-export function partitionKeyOf(row: Row): Cell[] {
-  return row.cells().slice(0, row.layout.table.partitionKey.length);
+/** How far a fix has come, so that a throttle does not send it back to its start. */
+interface Progress {
+  round: number;
+  /** The columns that are still wrong. */
+  wrong: Place[];
+  /** The target lacks the row itself. */
+  missing: boolean;
 }
 
-/** Above every write that was seen, and above a delete, whose time cannot be read; below a write that came after. */
-function timeOf({ source, target, seenAt }: RowFix): bigint {
-  const stamps = [source, target].flatMap((row) => {
-    const cells = row?.cells() ?? [];
-    return row?.layout.places.flatMap((place) => stampsOf(cells, place)) ?? [];
-  });
-  const [above, seen] = [(newestTime(stamps) ?? 0n) + 1n, BigInt(seenAt) * 1000n];
-  return BigInt.asIntN(64, above) > seen ? above : seen;
+export interface FixerSides {
+  source: View;
+  /** With the write times that it tells. */
+  target: View;
+  /** The target takes write times. */
+  stamped: boolean;
 }
 
-/** The row with every write time replaced, and without the values that `drops` picks. */
-function retimed(row: Row, time: bigint, drops: (place: Place) => boolean): Row {
-  const cells = row.cells();
-  for (const place of row.layout.places) {
-    const { stamp, value, column } = place;
-    if (drops(place)) cells[value] = null;
-    const times = stamp === undefined ? null : cells[stamp];
-    if (stamp === undefined || !times) continue;
-    const each = isMultiCell(column.type) && elementsOf(times).map((old) => old && int64(time));
-    cells[stamp] = each ? Buffer.concat([int32(each.length), joinCells(each)]) : int64(time);
-  }
+function isStatic({ column }: Place): boolean {
+  return column.static === true;
+}
+
+/** The row as its partition's static values alone, so that writing it leaves the row's own life as it is. */
+function staticsOf(row: Row): Row {
+  const { table } = row.layout;
+  const cells = row.cells().fill(null, table.partitionKey.length, keyColumns(table).length);
   return new Row(joinCells(cells), row.layout, row.readAt, true);
 }
 
-/** Deletes what the source lacks, and hands the rest to the copy's writer with a later write time. */
+/** Deletes what the source lacks, and hands the rest to the copy's writer. It goes in rounds: see fix-times.ts. */
 export class RowFixer implements Writer<RowFix> {
   readonly maxBatch = { records: 64, bytes: 4 * 1024 * 1024 };
-  /** The writer must be given the same object on every try. Null: there is nothing to write. */
-  readonly #rows = new WeakMap<RowFix, Row | null>();
+  readonly #progress = new WeakMap<RowFix, Progress>();
   /** Two rows that wrote one partition's static lists or counters at once would double them. */
   readonly #staticsTaken = new Set<string>();
+  readonly #rounds: number;
 
   constructor(
-    private readonly source: View,
-    private readonly target: View,
+    private readonly sides: FixerSides,
     private readonly writer: Writer<Row>,
-    /** The target takes write times. */
-    private readonly stamped: boolean,
-  ) {}
+    /** Called before a row gets a write time that is not the application's. */
+    private readonly onRetime: (row: Row) => Promise<void>,
+  ) {
+    // A counter that has been deleted may come back with its old value, which the next round takes off.
+    this.#rounds = sides.stamped || hasCounters(sides.source.layout.table) ? ROUNDS : 1;
+  }
 
   async write(fixes: RowFix[]): Promise<WriteResult> {
-    const bill = new Bill();
-    const results = await Promise.allSettled(fixes.map((fix) => this.#fix(fix, bill)));
+    const outcome = new Outcome();
+    const results = await Promise.allSettled(fixes.map((fix) => this.#fix(fix, outcome)));
     const verdicts = results.map((result) => {
       if (result.status === 'rejected') throw result.reason;
       return result.value;
     });
-    return { verdicts, charge: bill.charge };
+    return { verdicts, charge: outcome.charge, delayed: outcome.delayed };
   }
 
-  async #fix(fix: RowFix, bill: Bill): Promise<Verdict> {
-    const { source, target } = fix;
-    const subject = source ?? target;
+  async #fix(fix: RowFix, outcome: Outcome): Promise<Verdict> {
+    const subject = fix.source ?? fix.target;
     if (!subject) return WRITTEN;
     try {
-      if (!this.#rows.has(fix))
-        this.#rows.set(
-          fix,
-          await (source ? this.#clear(fix, source, bill) : this.#remove(fix, subject, bill)),
-        );
+      if (fix.source) return await this.#rewrite(fix, fix.source, outcome);
+      await this.#remove(fix, subject, outcome);
+      return WRITTEN;
     } catch (error) {
-      return verdictOf(error, subject, this.target.name);
+      return verdictOf(error, subject, this.sides.target.name);
     }
-    const row = this.#rows.get(fix);
-    if (!row) return WRITTEN;
-    const { verdicts, charge } = await this.writer.write([row]);
-    bill.add(charge);
-    return verdicts[0] ?? WRITTEN;
   }
 
-  /** Deletes the values that only the target has, and gives the row that is then to be written. */
-  async #clear(fix: RowFix, source: Row, bill: Bill): Promise<Row | null> {
-    const { places } = source.layout;
-    const cells = source.cells();
-    const wrong = fix.target
-      ? [...differingColumns(source, fix.target).keys()]
-      : await this.#absentFrom(source, bill);
-    const unwanted = wrong.filter(({ value }) => fix.target && !cells[value]);
-    for (const statics of [true, false]) {
-      const some = unwanted.filter(({ column }) => (column.static ?? false) === statics);
-      if (some.length > 0) await this.#delete(fix, source, some, bill);
+  async #rewrite(fix: RowFix, source: Row, outcome: Outcome): Promise<Verdict> {
+    const progress = this.#progress.get(fix) ?? (await this.#begin(fix, source, outcome));
+    this.#progress.set(fix, progress);
+    for (
+      ;
+      progress.round < this.#rounds && (progress.missing || progress.wrong.length > 0);
+      progress.round++
+    ) {
+      const row = this.#rowFor(fix, source, progress);
+      await this.#announce(source, progress.round, row !== undefined);
+      for (const statement of this.#deletesFor(fix, source, progress)) await this.#send(statement, outcome);
+      const { verdicts = [], charge, delayed } = row ? await this.writer.write([row]) : {};
+      outcome.add(charge);
+      outcome.delayed ||= delayed === true;
+      const [verdict = WRITTEN] = verdicts;
+      if (verdict.kind !== 'written' && verdict.kind !== 'present') return verdict;
+      if (progress.round < this.#rounds - 1) await this.#readBack(source, progress, outcome);
     }
-    // What is left is right, and keeps its write times, unless the row's life hangs on cells that expire.
-    const lasting = places.every((place) => stampsOf(cells, place).every(({ ttl }) => ttl === 0));
-    if (unwanted.length > 0 && unwanted.length === wrong.length && lasting) return null;
+    return WRITTEN;
+  }
+
+  async #begin({ target }: RowFix, source: Row, outcome: Outcome): Promise<Progress> {
+    const wrong = target
+      ? [...differingColumns(source, target).keys()]
+      : await this.#absentFrom(source, outcome);
     const partition = partitionOf(source);
-    const writesStatics = wrong.some(({ column }) => column.static) && !this.#staticsTaken.has(partition);
+    const writesStatics = wrong.some(isStatic) && !this.#staticsTaken.has(partition);
     if (this.#staticsTaken.size >= MOST_PARTITIONS_REMEMBERED) this.#staticsTaken.clear();
     if (writesStatics) this.#staticsTaken.add(partition);
-    // The regular cells go together, so that the row lives as long as in the source.
-    const kept = places.filter((place) => !place.column.static || (writesStatics && wrong.includes(place)));
-    return retimed(source, timeOf(fix), (place) => !kept.includes(place));
+    return { round: 0, wrong: wrong.filter((place) => writesStatics || !isStatic(place)), missing: !target };
   }
 
   /** What to write of a missing row. Static values that its partition has were not judged with it, and stay. */
-  async #absentFrom(source: Row, bill: Bill): Promise<Place[]> {
-    const { places } = source.layout;
-    if (!places.some(({ column }) => column.static)) return places;
-    const held = (await readFirst(this.target, partitionKeyOf(source), bill))?.cells();
-    return places.filter(({ column, value }) => !column.static || !held?.[value]);
+  async #absentFrom(source: Row, outcome: Outcome): Promise<Place[]> {
+    const cells = source.cells();
+    const places = source.layout.places.filter(({ value }) => cells[value]);
+    if (!places.some(isStatic)) return places;
+    const held = (await readFirst(this.sides.target, partitionKeyOf(source), outcome))?.cells();
+    return places.filter((place) => !isStatic(place) || !held?.[place.value]);
+  }
+
+  /** A delete a tick above the target's newest cell is no later than the application's own. */
+  async #announce(row: Row, round: number, writes: boolean): Promise<void> {
+    if (this.sides.stamped && round >= (writes ? 1 : 2)) await this.onRetime(row);
+  }
+
+  #deletesFor(fix: RowFix, source: Row, { round, wrong }: Progress): Statement[] {
+    const { stamped, target: view } = this.sides;
+    const { target } = fix;
+    const cells = source.cells();
+    // One that the fix never saw came after it.
+    const seen = wrong.filter(({ value }) => target?.cells()[value]);
+    return seen.flatMap((place) => {
+      const time = stamped ? timeOf(fix, round, [place]) : undefined;
+      if (!cells[place.value]) return deleteColumns(view.name, source, [place], time);
+      return target && time !== undefined && round === 0
+        ? deleteParts(view.name, source, target, place, time)
+        : [];
+    });
+  }
+
+  /** Nothing when deletes are all that it takes. */
+  #rowFor(fix: RowFix, source: Row, { round, wrong, missing }: Progress): Row | undefined {
+    const cells = source.cells();
+    const written = wrong.filter(({ value }) => cells[value]);
+    // The row's own life may hang on a cell that is being deleted.
+    const renews = round === 0 && this.sides.stamped && lifeHiddenIn(source) !== undefined;
+    const touchesRow = missing || (renews ? wrong : written).some((place) => !isStatic(place));
+    if (!touchesRow && written.length === 0) return undefined;
+    const part = source.without((place) => !written.includes(place));
+    const timed = round === 0 ? part : retimed(part, (place) => timeOf(fix, round, [place]));
+    const row = touchesRow ? timed : staticsOf(timed);
+    row.carriesStatics = true;
+    row.untoldTime = untoldTimeOf(fix, round, wrong);
+    return row;
+  }
+
+  /** No write can lower a write time, so a column that differs in nothing else is left as it is. */
+  async #readBack(source: Row, progress: Progress, outcome: Outcome): Promise<void> {
+    const key = keyCells(keyOf(source));
+    const held = await outlast(() => readFirst(this.sides.target, key, outcome), outcome);
+    progress.missing = !held;
+    if (!held) return;
+    const aspects = differingColumns(source, held);
+    if (progress.wrong.some((place) => aspects.get(place) === 'writetime')) await this.onRetime(source);
+    progress.wrong = progress.wrong.filter((place) => (aspects.get(place) ?? 'writetime') !== 'writetime');
   }
 
   /** The static values of a partition that the source lacks go with its last row. */
-  async #remove(fix: RowFix, row: Row, bill: Bill): Promise<null> {
+  async #remove(fix: RowFix, row: Row, outcome: Outcome): Promise<void> {
+    const { source, target } = this.sides;
     const { table, places } = row.layout;
-    const statics = places.filter(({ column }) => column.static);
-    if (!isStaticOnly(table, row.cells())) await this.#delete(fix, row, [], bill);
-    if (statics.length === 0 || (await readFirst(this.source, partitionKeyOf(row), new Bill()))) return null;
-    const first = await readFirst(this.target, partitionKeyOf(row), bill);
-    if (first && isStaticOnly(table, first.cells())) await this.#delete(fix, row, statics, bill);
-    return null;
+    const [statics, partition] = [places.filter(isStatic), partitionKeyOf(row)];
+    const holdsRow = async (): Promise<boolean> => (await readRow(target, keyOf(row), outcome)) !== undefined;
+    if (!isStaticOnly(table, row.cells())) await this.#delete(fix, row, [], holdsRow, outcome);
+    if (statics.length === 0 || (await holdsPartition(source, partition))) return;
+    const holdsStatics = async (): Promise<boolean> => {
+      const first = await readFirst(target, partition, outcome);
+      return first !== undefined && isStaticOnly(table, first.cells());
+    };
+    if (await outlast(holdsStatics, outcome)) await this.#delete(fix, row, statics, holdsStatics, outcome);
   }
 
-  /** These columns, which are all static or all regular; with none, the row. */
-  async #delete(fix: RowFix, row: Row, places: Place[], bill: Bill): Promise<void> {
-    const { table } = row.layout;
-    const key = places[0]?.column.static ? table.partitionKey : keyColumns(table);
-    const using = this.stamped && !hasCounters(table) ? [int64(timeOf(fix))] : [];
-    const what = `${nameList(places.map(({ column }) => column))} FROM ${qualified(this.target.name)}`;
-    const query = `DELETE ${what.trim()}${using.length > 0 ? ' USING TIMESTAMP ?' : ''} WHERE ${equalities(key)}`;
-    const params = [...using, ...row.cells().slice(0, key.length)];
-    bill.add((await this.target.server.write([{ query, params }])).charge);
+  /** These static columns; with none, the row. */
+  async #delete(
+    fix: RowFix,
+    row: Row,
+    statics: Place[],
+    holds: () => Promise<boolean>,
+    outcome: Outcome,
+  ): Promise<void> {
+    const { stamped, target } = this.sides;
+    const cells = row.cells();
+    const dated =
+      statics.length > 0 ? statics : row.layout.places.filter((each) => !isStatic(each) && cells[each.value]);
+    for (let round = 0; round < ROUNDS; round++) {
+      await this.#announce(row, round, false);
+      const time = stamped ? timeOf(fix, round, dated) : undefined;
+      await this.#send(deleteColumns(target.name, row, statics, time), outcome);
+      if (!stamped || !(await outlast(holds, outcome))) return;
+    }
+  }
+
+  async #send(statement: Statement, outcome: Outcome): Promise<void> {
+    outcome.add((await outlast(() => this.sides.target.server.write([statement]), outcome)).charge);
   }
 }

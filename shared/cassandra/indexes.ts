@@ -2,9 +2,11 @@ import type { DatasetName } from '../database/database.js';
 import type { Index, TargetIndexes } from '../database/tuning.js';
 import type { Finding } from '../plan/finding.js';
 import { typeText } from './cql-type.js';
-import { qualified, quote } from './cql.js';
-import type { Server } from './server.js';
+import { qualified, quote, textLiteral } from './cql.js';
+import type { Server, ServerFacts } from './server.js';
 import { type Index as StoredIndex, keyColumns, readIndexes, type Table } from './table.js';
+
+type Abilities = Pick<ServerFacts, 'cosmos' | 'majorVersion'>;
 
 /** The column that an index is on and, for a collection, the part of it. */
 interface Target {
@@ -18,10 +20,25 @@ function parseTarget(text: string): Target {
   return { column, part: part?.toLowerCase() };
 }
 
-function toIndex({ name, target }: StoredIndex): Index {
+const STORAGE_ATTACHED = /^(sai|(org\.apache\.cassandra\.index\.sai\.)?StorageAttachedIndex)$/i;
+
+/** A plain index is defined by its column alone, and a custom one by all that follows its table's name. */
+function toIndex({ name, target, customClass, options }: StoredIndex): Index {
   const { column, part } = parseTarget(target);
-  const definition = part === undefined ? quote(column) : `${part}(${quote(column)})`;
-  return { name, signature: `(${definition})`, definition, when: 'after-copy' };
+  const on = part === undefined ? quote(column) : `${part}(${quote(column)})`;
+  if (customClass === undefined) return { name, signature: `(${on})`, definition: on, when: 'after-copy' };
+  const pairs = Object.entries(options).map((pair) => pair.map(textLiteral).join(': '));
+  const using = textLiteral(STORAGE_ATTACHED.test(customClass) ? 'StorageAttachedIndex' : customClass);
+  const definition = `(${on}) USING ${using}${pairs.length > 0 ? ` WITH OPTIONS = {${pairs.sort().join(', ')}}` : ''}`;
+  return { name, signature: definition, definition, when: 'after-copy' };
+}
+
+/** Another Cassandra is asked for any other class, and says for itself whether it has it. */
+function lackOf(customClass: string, { cosmos, majorVersion }: Abilities): string | undefined {
+  if (cosmos) return 'Cosmos DB has no custom indexes';
+  return STORAGE_ATTACHED.test(customClass) && majorVersion < 5
+    ? 'the target would need Cassandra 5.0'
+    : undefined;
 }
 
 /** Why Cosmos DB cannot index that column. */
@@ -37,17 +54,18 @@ function obstacleTo({ column, part }: Target, table: Table): string | undefined 
 export function planIndexes(
   stored: StoredIndex[],
   table: Table,
-  intoCosmos: boolean,
+  into: Abilities,
 ): { indexes: Index[]; findings: Finding[] } {
   const indexes: Index[] = [];
   const findings: Finding[] = [];
   for (const index of stored) {
     const { name, target, customClass } = index;
-    const obstacle = intoCosmos ? obstacleTo(parseTarget(target), table) : undefined;
-    if (customClass !== undefined) {
+    const lack = customClass === undefined ? undefined : lackOf(customClass, into);
+    const obstacle = into.cosmos ? obstacleTo(parseTarget(target), table) : undefined;
+    if (lack !== undefined) {
       const message =
-        `The custom index ${name} on ${target} (${customClass}) is not created; Cosmos DB has no custom ` +
-        'indexes. The rows are copied. Queries that use it need a plain secondary index or another table.';
+        `The custom index ${name} on ${target} (${customClass}) is not created; ${lack}. ` +
+        'The rows are copied. Queries that use it need a plain secondary index or another table.';
       findings.push({ code: 'custom-index', severity: 'warning', check: 'schema', message });
     } else if (obstacle !== undefined) {
       const message = `The index ${name} on ${target} is left out: ${obstacle}. Keep the value in a column of another type as well, and index that.`;
@@ -57,17 +75,25 @@ export function planIndexes(
   return { indexes, findings };
 }
 
+/** Those that the source has, whatever the target can build. */
+export function allIndexes(stored: StoredIndex[]): Index[] {
+  return stored.map(toIndex);
+}
+
 export function targetIndexes(target: Server, table: DatasetName): TargetIndexes {
-  // A custom index is not listed, so it is never dropped: it could not be built again from its name and column.
+  // Cosmos DB's own are not listed, so they are never dropped: it could not be asked to build them again.
   const list = async (): Promise<Index[]> =>
-    (await readIndexes(target, table)).filter(({ customClass }) => customClass === undefined).map(toIndex);
+    (await readIndexes(target, table))
+      .filter(({ customClass }) => customClass === undefined || !target.facts.cosmos)
+      .map(toIndex);
   return {
     list,
     async build({ name, signature, definition }) {
+      const [custom, on] = definition.startsWith('(') ? ['CUSTOM ', definition] : ['', `(${definition})`];
       // A name is unique in its whole keyspace, and IF NOT EXISTS says nothing when another table has it.
       for (const candidate of [name, `${table.name}_${name}`]) {
         await target.changeSchema(
-          `CREATE INDEX IF NOT EXISTS ${quote(candidate)} ON ${qualified(table)} (${definition})`,
+          `CREATE ${custom}INDEX IF NOT EXISTS ${quote(candidate)} ON ${qualified(table)} ${on}`,
         );
         if ((await list()).some((index) => index.signature === signature)) return undefined;
       }

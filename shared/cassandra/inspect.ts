@@ -10,6 +10,7 @@ import { compileFilter } from './filter.js';
 import { findingsOf } from './findings.js';
 import { planIndexes } from './indexes.js';
 import { loadOf, provisionOf } from './provision.js';
+import { unlessReadFails } from './read-failure.js';
 import { Layout, probeReveals } from './row.js';
 import type { Server } from './server.js';
 import { keepsStamps, type Shape } from './shape.js';
@@ -56,10 +57,10 @@ export async function inspect(
   const shape: Shape = { table, reveals, targetHadRows };
   const findings = findingsOf({ ...shape, ...size, selected, existing, intoCosmos: cosmos });
   const wanted = ours.filter(({ name }) => !selected.settings.skipIndexes?.includes(name));
-  const { indexes, findings: aboutIndexes } = planIndexes(wanted, table, cosmos);
+  const { indexes, findings: aboutIndexes } = planIndexes(wanted, table, target.facts);
   findings.push(...aboutIndexes.map((finding) => ({ ...finding, dataset: fullName(from) })));
-  const block = (code: string, message: string): number =>
-    findings.unshift({ code, severity: 'blocker', dataset: fullName(from), message });
+  const block = (code: string, message: string, firm?: boolean): number =>
+    findings.unshift({ code, severity: 'blocker', dataset: fullName(from), message, firm });
   if (targetHadRows && job.onConflict === 'reject') {
     block(
       'target-not-empty',
@@ -67,7 +68,7 @@ export async function inspect(
         'Empty it, or set onConflict: replace; with write times kept, the newer cell then wins.',
     );
   }
-  if (problem !== undefined) block('incompatible-table', problem);
+  if (problem !== undefined) block('incompatible-table', problem, true);
   const paid = cosmos && { provision: provisionOf(selected, job, exists), load: loadOf(size, theirs.length) };
   return {
     ...common,
@@ -127,8 +128,9 @@ async function hasRows(server: Server, name: DatasetName, table: Table): Promise
   };
   let state: Buffer | undefined;
   do {
-    const page = await retrying(() => server.read(select, 1, state));
-    if (page.rows.length > 0) return true;
+    const page = await retrying(() => unlessReadFails(server.read(select, 1, state)));
+    // Rows may lie behind tombstones.
+    if (!page || page.rows.length > 0) return true;
     state = page.state;
   } while (state);
   return false;

@@ -6,12 +6,19 @@ import { scalarOf } from './scalars.js';
 import { keyColumns, type Table } from './table.js';
 
 /** A row starts with its key cells, on either side; the key is those bytes. */
-export function keyOf({ data, layout: { table } }: Row): string {
-  return data.toString('base64url', 0, endOfCells(data, table.partitionKey.length + table.clustering.length));
+export function keyOf({ data, layout: { table }, unreadKey }: Row): string {
+  return (
+    unreadKey ??
+    data.toString('base64url', 0, endOfCells(data, table.partitionKey.length + table.clustering.length))
+  );
 }
 
 export function partitionOf({ data, layout: { table } }: Row): string {
   return data.toString('latin1', 0, endOfCells(data, table.partitionKey.length));
+}
+
+export function partitionKeyOf(row: Row): Cell[] {
+  return row.cells().slice(0, row.layout.table.partitionKey.length);
 }
 
 export function samePartition(a: Row, b: Row): boolean {

@@ -2,10 +2,11 @@
 // partitions differently, but a page holds each partition's rows together, and all but the first from their start.
 import { Fault } from '../database/fault.js';
 import { mapLimited } from '../util/async.js';
-import { int32, joinCells, type Cell } from './cells.js';
+import { collection, int32, joinCells, type Cell } from './cells.js';
 import { equalities, nameList, qualified } from './cql.js';
 import { isInvalid } from './faults.js';
 import { keyOf, partitionOf } from './keys.js';
+import { isReadFailure } from './read-failure.js';
 import { lookUp, type View } from './reader.js';
 import { Row } from './row.js';
 import type { Statement } from './server.js';
@@ -17,7 +18,7 @@ const ROWS_PER_QUERY = 100;
 const QUERIES_AT_ONCE = 16;
 
 function listOf(values: Cell[]): Buffer {
-  return Buffer.concat([int32(values.length), joinCells(values)]);
+  return collection(values.length, values);
 }
 
 function inParts<T>(all: readonly T[], size: number): T[][] {
@@ -51,8 +52,9 @@ export class Partners {
     try {
       if (!this.#refused) await this.#readTogether(targets, found);
     } catch (error) {
-      if (!isInvalid(error)) throw error;
-      this.#refused = true;
+      // Tombstones stop a query for many rows, and none for a single one.
+      if (isInvalid(error)) this.#refused = true;
+      else if (!isReadFailure(error)) throw error;
     }
     const rest = keys.filter((key) => !found.has(key));
     for (const row of (await lookUp(this.source, rest)).records) if (row) found.set(keyOf(row), row);
@@ -127,7 +129,8 @@ export class Partners {
     do {
       const size = Math.min(pageRows + 1, this.#mostPageRows);
       const page = await server.read(statement, size, state).catch((error: unknown) => {
-        if (error instanceof Fault && error.kind === 'timeout') this.#mostPageRows = Math.ceil(size / 2);
+        if (error instanceof Fault && error.kind === 'timeout' && !isReadFailure(error))
+          this.#mostPageRows = Math.ceil(size / 2);
         throw error;
       });
       const readAt = Date.now();

@@ -6,7 +6,6 @@ import type { Job } from '../job/schema.js';
 import { clamp } from '../util/numbers.js';
 import { int64 } from './cells.js';
 import { incompatibility } from './compatibility.js';
-import { typeText } from './cql-type.js';
 import { equalities, nameList, qualified, quote, textLiteral } from './cql.js';
 import { isInvalid, lacksCellOptions, ServerFault } from './faults.js';
 import { RangeReader, readFirst, type View } from './reader.js';
@@ -14,7 +13,7 @@ import { isStaticOnly, stampsOf } from './row.js';
 import { Bill, type Server } from './server.js';
 import { keepsStamps, type CassandraDataset } from './shape.js';
 import { WHOLE_TABLE } from './split.js';
-import { keyColumns, readKeyspaces, readTable, readUserTypes, type Column } from './table.js';
+import { definitions, keyColumns, readKeyspaces, readTable, readUserTypes } from './table.js';
 import { throughputOptions } from './throughput.js';
 import { CELL_OPTIONS, cellOptionsRefusal } from './verdicts.js';
 
@@ -93,10 +92,6 @@ function tableStatement(server: Server, dataset: CassandraDataset): string {
   return `CREATE TABLE IF NOT EXISTS ${qualified(dataset.to)} (${columns}, PRIMARY KEY (${key}))${suffix}`;
 }
 
-function definitions(columns: Column[]): string {
-  return columns.map((c) => `${quote(c.name)} ${typeText(c.type)}${c.static ? ' STATIC' : ''}`).join(', ');
-}
-
 /**
  * The options cannot be read back; only a timestamped write tells. This one changes no row: it deletes a key
  * that the target lacks, or inserts one that it has, at a time before any of the row's cells.
@@ -108,7 +103,7 @@ async function ensureCellOptions(source: View, target: View): Promise<void> {
     WHOLE_TABLE,
     undefined,
   );
-  const { records } = await retrying(() => reader.next(PROBE_ROWS));
+  const records = (await retrying(() => reader.next(PROBE_ROWS))).records.filter((each) => !each.unreadable);
   const row = records.find((each) => !isStaticOnly(table, each.cells())) ?? records[0];
   if (row === undefined) return;
   const cells = row.cells();

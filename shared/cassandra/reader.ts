@@ -1,16 +1,21 @@
 import { createHash } from 'node:crypto';
 import type { DatasetName, Lookup, Page, Reader, ReadRequest } from '../database/database.js';
+import { Fault } from '../database/fault.js';
+import { fullName } from '../database/names.js';
 import { retrying } from '../database/retry.js';
-import { Refusal } from '../errors.js';
 import { mapLimited } from '../util/async.js';
 import { integerOf, splitCells, type Cell } from './cells.js';
 import { equalities, qualified } from './cql.js';
+import { type Cursor, cursorText, ENDED, parseCursor } from './cursor.js';
 import type { Filter } from './filter.js';
-import { keyCells, keyOf, partitionOf } from './keys.js';
+import { keyCells, keyOf, partitionKeyOf, partitionOf } from './keys.js';
+import { isReadFailure, unlessReadFails } from './read-failure.js';
 import { Row, type Layout } from './row.js';
-import { Bill, type Server } from './server.js';
-import { tokenOf, within } from './split.js';
+import { Bill, type RawPage, type Server } from './server.js';
+import { endsOf, ringOf, sliceBounds, tokenOf, within } from './split.js';
 import { keyColumns } from './table.js';
+import { wayPast } from './tombstones.js';
+import { describeObstacle, TOMBSTONES, UnreadPartition } from './unread-partition.js';
 
 /** A table on one side, and what to read of it. */
 export interface View {
@@ -20,14 +25,17 @@ export interface View {
   filter?: Filter;
 }
 
-const ENDED = 'end';
 const LOOKUPS_AT_ONCE = 64;
 
-/**
- * The cursor is the server's paging state, which points into a partition as well as between two, and a digest
- * of the last partition whose static cells were handed out.
- */
+function boundsFrom({ server }: View, bounds: string, { after }: Cursor): string {
+  const ring = ringOf(server);
+  return ring && after !== undefined ? sliceBounds(ring, after, endsOf(ring, bounds)[1]) : bounds;
+}
+
 export class RangeReader implements Reader<Row> {
+  /** Lowered while pages run into tombstones. */
+  #mostRows = Infinity;
+
   constructor(
     /** Gives nothing when the table does not exist. */
     private readonly view: () => Promise<View | undefined>,
@@ -38,25 +46,59 @@ export class RangeReader implements Reader<Row> {
   async next(records: number): Promise<Page<Row>> {
     const view = this.cursor === ENDED ? undefined : await this.view();
     if (view === undefined) return { records: [], cursor: ENDED, last: true };
-    const { server, name, layout, filter } = view;
     const position = parseCursor(this.cursor);
-    const select = within(`SELECT ${layout.selectors} FROM ${qualified(name)}`, layout.table, this.bounds);
-    const size = Math.max(1, Math.floor(records));
-    let page = await server.read(select, size, position.state);
+    for (;;) {
+      const size = Math.max(1, Math.floor(Math.min(records, this.#mostRows)));
+      const page = await unlessReadFails(this.#read(view, position, size));
+      this.#mostRows = page ? this.#mostRows * 2 : Math.max(1, size / 4);
+      if (page) return this.#pageOf(view, position, page);
+      if (size === 1) return this.#stepPast(view, position);
+    }
+  }
+
+  async #read(view: View, position: Cursor, size: number): Promise<RawPage> {
+    const { server, name, layout } = view;
+    const bounds = boundsFrom(view, this.bounds, position);
+    const select = within(`SELECT ${layout.selectors} FROM ${qualified(name)}`, layout.table, bounds);
+    const page = await server.read(select, size, position.state);
     // A scan can be ended early without an error, so its end is asked for twice. On the target that costs RU,
     // and is done only for a page that is full.
-    if (!page.state && (server.side === 'source' || page.rows.length >= size)) {
-      const again = await server.read(select, size, position.state);
-      const charge = page.charge === undefined ? undefined : page.charge + (again.charge ?? 0);
-      page = { ...(again.state || again.rows.length > page.rows.length ? again : page), charge };
-    }
+    if (page.state || (server.side === 'target' && page.rows.length < size)) return page;
+    const again = await server.read(select, size, position.state);
+    const charge = page.charge === undefined ? undefined : page.charge + (again.charge ?? 0);
+    return { ...(again.state || again.rows.length > page.rows.length ? again : page), charge };
+  }
 
+  #pageOf({ layout, filter }: View, position: Cursor, { rows: raw, state, charge }: RawPage): Page<Row> {
     const readAt = Date.now();
-    const all = page.rows.map((data) => new Row(data, layout, readAt));
+    const all = raw.map((data) => new Row(data, layout, readAt));
     const rows = filter ? all.filter((row) => filter.matches(row.cells())) : all;
-    const partition = markCarriers(rows, position.partition);
-    this.cursor = page.state ? `${page.state.toString('base64url')}.${partition}` : ENDED;
-    return { records: rows, cursor: this.cursor, last: page.state === undefined, charge: page.charge };
+    const carried = markCarriers(rows, position.carried);
+    const last = all.at(-1);
+    const lastPartition = last
+      ? partitionKeyOf(last).filter((cell) => cell !== null)
+      : position.lastPartition;
+    this.cursor = state ? cursorText({ ...position, state, carried, lastPartition }) : ENDED;
+    return { records: rows, cursor: this.cursor, last: state === undefined, charge };
+  }
+
+  /** Not even one row can be read from here. */
+  async #stepPast(view: View, position: Cursor): Promise<Page<Row>> {
+    const { server, name, layout } = view;
+    const way = await wayPast(view, { ...position, bounds: boundsFrom(view, this.bounds, position) });
+    if (!way) {
+      const message = `The ${server.side} gives up on a read of ${fullName(name)}. Its log says why; mostly there are too many tombstones.`;
+      throw new Fault('timeout', server.side, message);
+    }
+    const { after, obstacle } = way;
+    if (obstacle && server.side === 'target') {
+      const where = `${fullName(name)} in the target, ${describeObstacle(layout.table, obstacle)}`;
+      throw new Fault('fatal', 'target', `${where}: ${TOMBSTONES.reason} ${TOMBSTONES.fix}`);
+    }
+    if (obstacle) this.#mostRows = Infinity;
+    this.cursor = after === undefined ? ENDED : cursorText({ carried: position.carried, after });
+    const records = obstacle ? [new UnreadPartition(obstacle, layout)] : [];
+    return { records, cursor: this.cursor, last: after === undefined };
   }
 }
 
@@ -64,20 +106,13 @@ export class RangeReader implements Reader<Row> {
 export async function nextToken(view: View, { bounds, cursor }: ReadRequest): Promise<bigint | undefined> {
   if (cursor === ENDED) return undefined;
   const { server, name, layout } = view;
+  const position = parseCursor(cursor);
   // With the reader's own columns, as they decide which rows there are.
   const select = `SELECT ${tokenOf(layout.table)}, ${layout.selectors} FROM ${qualified(name)}`;
-  const { rows } = await server.read(within(select, layout.table, bounds), 1, parseCursor(cursor).state);
-  const token = rows[0] && splitCells(rows[0])[0];
+  const statement = within(select, layout.table, boundsFrom(view, bounds, position));
+  const [row] = (await unlessReadFails(server.read(statement, 1, position.state)))?.rows ?? [];
+  const token = row && splitCells(row)[0];
   return token ? integerOf(token) : undefined;
-}
-
-function parseCursor(cursor: string | undefined): { state?: Buffer; partition: string } {
-  if (cursor === undefined) return { partition: '' };
-  const [, state, partition = ''] = /^([\w-]+)\.([\w-]*)$/.exec(cursor) ?? [];
-  if (state === undefined) {
-    throw new Refusal('The stored cursor of a range is damaged. Cancel the migration and start a new one.');
-  }
-  return { state: Buffer.from(state, 'base64url'), partition };
 }
 
 /** Leaves the static cells to each partition's first row, and gives the digest of the last partition. */
@@ -107,6 +142,16 @@ export async function readFirst(view: View, params: Cell[], bill: Bill): Promise
     state = page.state;
   } while (state);
   return undefined;
+}
+
+/** One that cannot be read is taken to be there. */
+export async function holdsPartition(view: View, key: Cell[]): Promise<boolean> {
+  try {
+    return (await readFirst(view, key, new Bill())) !== undefined;
+  } catch (error) {
+    if (isReadFailure(error)) return true;
+    throw error;
+  }
 }
 
 export async function readRow(view: View, key: string, bill: Bill): Promise<Row | undefined> {

@@ -1,9 +1,10 @@
 import type { DatasetName, RawRecord } from '../database/database.js';
 import { retrying } from '../database/retry.js';
-import { elementsOf, splitCells, type Cell } from './cells.js';
+import { elementsOf, joinCells, splitCells, type Cell } from './cells.js';
 import { isCollection, isMultiCell, type CqlType } from './cql-type.js';
 import { qualified, quote } from './cql.js';
 import { isInvalid } from './faults.js';
+import { unlessReadFails } from './read-failure.js';
 import type { Server } from './server.js';
 import { keyColumns, type Column, type Table } from './table.js';
 
@@ -23,11 +24,14 @@ export interface Place {
 export class Layout {
   readonly places: Place[];
   readonly selectors: string;
+  readonly width: number;
 
   constructor(
     readonly table: Table,
     reveals: Reveals,
     values: Column[] = table.values,
+    /** Last comes the server's time, as a timeuuid. */
+    readonly clocked = false,
   ) {
     const keys = keyColumns(table);
     const selectors = [...keys, ...values].map(({ name }) => quote(name));
@@ -37,7 +41,9 @@ export class Layout {
         selectors.push(`writetime(${quote(column.name)})`, `ttl(${quote(column.name)})`);
       return { column, value: keys.length + index, stamp };
     });
+    if (clocked) selectors.push('now()');
     this.selectors = selectors.join(', ');
+    this.width = selectors.length;
   }
 }
 
@@ -47,17 +53,22 @@ export function isRevealed(type: CqlType, reveals: Reveals): boolean {
   return reveals !== 'none';
 }
 
+/** Whether the server understands these selectors. A read that it begins and gives up on shows that too. */
+export async function accepts(server: Server, name: DatasetName, { selectors }: Layout): Promise<boolean> {
+  const select = { query: `SELECT ${selectors} FROM ${qualified(name)} LIMIT 1`, params: [] };
+  try {
+    await retrying(() => unlessReadFails(server.read(select, 1)));
+    return true;
+  } catch (error) {
+    if (isInvalid(error)) return false;
+    throw error;
+  }
+}
+
 /** Asks, since what `writetime()` accepts differs between patch releases and between Cosmos DB tables. */
 export async function probeReveals(server: Server, name: DatasetName, table: Table): Promise<Reveals> {
-  for (const reveals of REVEALS.slice(server.facts.majorVersion >= 5 ? 0 : 1, -1)) {
-    const query = `SELECT ${new Layout(table, reveals).selectors} FROM ${qualified(name)} LIMIT 1`;
-    try {
-      await retrying(() => server.read({ query, params: [] }, 1));
-      return reveals;
-    } catch (error) {
-      if (!isInvalid(error)) throw error;
-    }
-  }
+  for (const reveals of REVEALS.slice(server.facts.majorVersion >= 5 ? 0 : 1, -1))
+    if (await accepts(server, name, new Layout(table, reveals))) return reveals;
   return 'none';
 }
 
@@ -72,6 +83,11 @@ export class Row implements RawRecord {
   sends = 0;
   /** It has been written. It may be sent again all the same, even by two writers at once. */
   landed = false;
+  /** The write time for what the source tells none of, where the usual guess would lose against the target's. */
+  untoldTime: bigint | undefined;
+  /** Only an `UnreadPartition` has these. */
+  declare readonly unreadable?: RawRecord['unreadable'];
+  declare readonly unreadKey?: string;
 
   constructor(
     readonly data: Buffer,
@@ -88,6 +104,15 @@ export class Row implements RawRecord {
 
   cells(): Cell[] {
     return splitCells(this.data);
+  }
+
+  /** As if it had been looked up, and without these values. Their write times and TTLs stay. */
+  without(drops: (place: Place) => boolean): Row {
+    const cells = this.cells();
+    for (const place of this.layout.places) if (drops(place)) cells[place.value] = null;
+    const rest = new Row(joinCells(cells), this.layout, this.readAt, true);
+    rest.carriesStatics = this.carriesStatics;
+    return rest;
   }
 
   /** The bytes of its key and values, without lengths, write times and TTLs. */
@@ -126,6 +151,11 @@ export function newestTime(stamps: Stamp[]): bigint | undefined {
   for (const { time } of stamps)
     if (time !== undefined && (newest === undefined || time > newest)) newest = time;
   return newest;
+}
+
+/** Microseconds since 1970 have been above this since 2001. Below it, the application's next write may be one tick away. */
+export function isWallClock(time: bigint): boolean {
+  return time >= 10n ** 15n;
 }
 
 /** A partition that holds static cells and no row is read as one row without clustering values. */

@@ -61,12 +61,21 @@ export function splitRing(ring: Ring | undefined, count: number): string[] {
   return cuts.slice(1).map((upTo, index) => sliceBounds(ring, cuts[index] ?? ring.after, upTo));
 }
 
+export function endsOf(ring: Ring, bounds: string): [after: bigint, upTo: bigint] {
+  const ends = parseBounds(bounds);
+  const tokenAt = (end: 'after' | 'upTo'): bigint =>
+    ends[end] === undefined ? ring[end] : integerOf(Buffer.from(ends[end], 'hex'));
+  return [tokenAt('after'), tokenAt('upTo')];
+}
+
+/** The key, where the bounds are those of one partition. */
+export function partitionIn(bounds: string): Buffer[] | undefined {
+  return parseBounds(bounds).partition?.map((value) => Buffer.from(value, 'hex'));
+}
+
 /** Ends a slice at `token`, and cuts what lies beyond into at most `count` more. */
 export function cutAfter(ring: Ring, bounds: string, token: bigint, count: number): string[] {
-  const ends = parseBounds(bounds);
-  const [after, upTo] = (['after', 'upTo'] as const).map((end) =>
-    ends[end] === undefined ? ring[end] : integerOf(Buffer.from(ends[end], 'hex')),
-  ) as [bigint, bigint];
+  const [after, upTo] = endsOf(ring, bounds);
   const cuts = [...new Set([after, ...cutsOf({ after: token, upTo }, count)])];
   return cuts.slice(1).map((end, index) => sliceBounds(ring, cuts[index] ?? after, end));
 }

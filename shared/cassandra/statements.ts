@@ -1,5 +1,5 @@
 import type { DatasetName } from '../database/database.js';
-import { assignmentsOf, type Assignment } from './assignments.js';
+import { assignmentsOf, inPieces, MOST_STATEMENT_BYTES, type Assignment } from './assignments.js';
 import { int64, type Cell } from './cells.js';
 import { equalities, nameList, qualified, quote } from './cql.js';
 import { plainRow, ttlLeft } from './plain-row.js';
@@ -14,10 +14,13 @@ interface Group extends Stamp {
   plain: boolean;
   /** It touches the row itself, not only its partition's static cells. */
   regular: boolean;
+  bytes: number;
 }
 
 const MOST_CACHED_QUERIES = 2000;
 const UNSTAMPED: Stamp = { time: undefined, ttl: 0 };
+/** For what tells no write time. Whatever clock the application stamps with, its next write or delete then wins. */
+export const EARLIEST_TIME = 0n;
 
 /**
  * Turns a row into statements: one for each write time and TTL among its cells, so mostly one. A null cell is
@@ -32,6 +35,8 @@ export class Statements {
     private readonly name: DatasetName,
     private readonly table: Table,
     private readonly preserve: boolean,
+    /** A collection whose row tells no time at all must then win against the target's. */
+    private readonly replaces = false,
   ) {
     this.#keys = keyColumns(table);
   }
@@ -48,6 +53,21 @@ export class Statements {
     return statements;
   }
 
+  /** Removes the items of these lists wherever they stand at their own write time, so that they can be written there again. */
+  discarding(row: Row, lists: ReadonlySet<Place>): Statement[] {
+    const cells = row.cells();
+    return this.#groups(row, cells, 0, (place) => lists.has(place)).flatMap((group) =>
+      group.assignments.map((each) =>
+        this.#statement(
+          { ...group, regular: !each.place.column.static, assignments: [{ ...each, how: 'discard' }] },
+          false,
+          row,
+          cells,
+        ),
+      ),
+    );
+  }
+
   #grouped(row: Row, listOffset: number, only?: (place: Place) => boolean): Statement[] {
     const cells = row.cells();
     const groups = this.#groups(row, cells, listOffset, only);
@@ -58,20 +78,34 @@ export class Statements {
         if (group.plain && group.regular && (!insert || lifeOf(group) > lifeOf(insert))) insert = group;
       }
       if (insert === undefined) {
-        insert = { time: undefined, ttl: this.table.defaultTtl, assignments: [], plain: true, regular: true };
+        insert = { ...this.#keyStamp(row, cells), assignments: [], plain: true, regular: true, bytes: 0 };
         groups.push(insert);
       }
     }
     return groups.map((group) => this.#statement(group, group === insert, row, cells));
   }
 
+  /** For a row that is written without any of its values. It lives as long as they do. */
+  #keyStamp(row: Row, cells: Cell[]): Stamp {
+    if (!this.preserve) return UNSTAMPED;
+    const ttls = ttlsOf(row, cells, false);
+    const longest = ttls.has(0) ? 0 : [...ttls].reduce((a, b) => Math.max(a, b), 0);
+    return { time: row.untoldTime ?? EARLIEST_TIME, ttl: ttls.size > 0 ? longest : this.table.defaultTtl };
+  }
+
+  /** For a value whose own stamp the source does not tell. It was most likely written along with the others. */
+  #guessedStamp(row: Row, cells: Cell[], { column }: Place): Stamp {
+    if (!this.preserve) return UNSTAMPED;
+    const newest = newestTime(row.layout.places.flatMap((place) => stampsOf(cells, place)));
+    const [shared, ...others] = ttlsOf(row, cells, column.static ?? false);
+    return {
+      time: row.untoldTime ?? newest ?? (this.replaces ? undefined : EARLIEST_TIME),
+      ttl: shared !== undefined && others.length === 0 ? shared : this.table.defaultTtl,
+    };
+  }
+
   #groups(row: Row, cells: Cell[], listOffset: number, only?: (place: Place) => boolean): Group[] {
     const { places } = row.layout;
-    // For a value whose own stamp the source does not tell.
-    const fallback = (): Stamp =>
-      this.preserve
-        ? { time: newestTime(places.flatMap((place) => stampsOf(cells, place))), ttl: this.table.defaultTtl }
-        : UNSTAMPED;
     // After a failure the static cells go first and alone, so that a row that is refused does not hold them back.
     const apart = row.sends > 0;
     const statics: Group[] = [];
@@ -81,15 +115,21 @@ export class Statements {
       const value = cells[place.value];
       if (!value || (place.column.static && !row.carriesStatics) || only?.(place) === false) continue;
       const own = apart && place.column.static ? statics : groups;
-      for (const assignment of assignmentsOf(this.table, cells, place, value, listOffset, fallback)) {
+      const guess = (): Stamp => this.#guessedStamp(row, cells, place);
+      for (const assignment of assignmentsOf(this.table, cells, place, value, listOffset, guess).flatMap(
+        inPieces,
+      )) {
         const { time, ttl, how } = assignment;
         const plain = how === 'set';
-        let group = plain ? own.find((each) => each.time === time && each.ttl === ttl) : undefined;
+        const fits = (each: Group): boolean =>
+          each.time === time && each.ttl === ttl && each.bytes < MOST_STATEMENT_BYTES;
+        let group = plain ? own.find(fits) : undefined;
         if (group === undefined) {
-          group = { time, ttl, assignments: [], plain, regular: false };
+          group = { time, ttl, assignments: [], plain, regular: false, bytes: 0 };
           (plain ? own : later).push(group);
         }
         group.assignments.push(assignment);
+        group.bytes += assignment.value.length;
         group.regular ||= !place.column.static;
       }
     }
@@ -137,7 +177,14 @@ export class Statements {
 function clause({ place, how, field }: Assignment): string {
   const column = quote(place.column.name);
   if (field !== undefined) return `${column}.${quote(field)} = ?`;
-  return how === 'set' ? `${column} = ?` : `${column} = ${column} + ?`;
+  return how === 'set' ? `${column} = ?` : `${column} = ${column} ${how === 'discard' ? '-' : '+'} ?`;
+}
+
+/** The different TTLs that the source tells of a row's regular cells, or of its static ones. */
+function ttlsOf(row: Row, cells: Cell[], statics: boolean): Set<number> {
+  const places = row.layout.places.filter(({ column }) => (column.static ?? false) === statics);
+  const stamps = places.flatMap((place) => stampsOf(cells, place));
+  return new Set(stamps.flatMap(({ time, ttl }) => (time === undefined ? [] : [ttl])));
 }
 
 function lifeOf({ ttl }: Stamp): number {

@@ -1,5 +1,6 @@
 import type { DatasetName } from '../database/database.js';
-import { isBuiltIn, parseType, partsOf, type CqlType } from './cql-type.js';
+import { isBuiltIn, parseType, partsOf, typeText, type CqlType } from './cql-type.js';
+import { quote } from './cql.js';
 import { isInvalid } from './faults.js';
 import type { Server } from './server.js';
 
@@ -37,6 +38,8 @@ export interface Index {
   target: string;
   /** The class of a custom index. */
   customClass?: string;
+  /** Its further options. */
+  options: Record<string, string>;
 }
 
 interface ColumnRow {
@@ -51,6 +54,11 @@ const OF_TABLE = 'WHERE keyspace_name = ? AND table_name = ?';
 
 export function keyColumns(table: Table): Column[] {
   return [...table.partitionKey, ...table.clustering];
+}
+
+/** As in a CREATE statement. */
+export function definitions(columns: Column[]): string {
+  return columns.map((c) => `${quote(c.name)} ${typeText(c.type)}${c.static ? ' STATIC' : ''}`).join(', ');
 }
 
 export function hasCounters(table: Table): boolean {
@@ -143,11 +151,10 @@ export async function readIndexes(server: Server, { database, name }: DatasetNam
       [database, name],
     ),
   );
-  return rows.map(({ index_name, options }) => ({
-    name: index_name,
-    target: options?.target ?? '',
-    customClass: options?.class_name,
-  }));
+  return rows.map(({ index_name, options: all }) => {
+    const { target = '', class_name: customClass, ...options } = all ?? {};
+    return { name: index_name, target, customClass, options };
+  });
 }
 
 /** The materialized views of a keyspace, each with the name of its table. */
@@ -169,7 +176,7 @@ export async function readKeyspaces(server: Server): Promise<string[]> {
 }
 
 /** A server that lacks a feature may lack the table that lists it. */
-function optional<T>(rows: Promise<T[]>): Promise<T[]> {
+export function optional<T>(rows: Promise<T[]>): Promise<T[]> {
   return rows.catch((error: unknown) => {
     if (isInvalid(error)) return [];
     throw error;

@@ -1,12 +1,10 @@
-import { createHash } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { fullName } from '../database/names.js';
 import { Discontinuity, type Outlook, type Sweep, type Tracker } from '../database/tracking.js';
-import { int32, int64, joinCells } from './cells.js';
-import { type Atom, atomsOf } from './differing-columns.js';
-import { keyOf } from './keys.js';
 import type { View } from './reader.js';
-import { newestTime, Row, stampsOf } from './row.js';
+import { newestTime, type Place, type Row, stampsOf } from './row.js';
+import { summedView, summing } from './summing.js';
+import { compareSums } from './sums.js';
 import { readTable, readTableId } from './table.js';
 
 /** Write times come from the clients' clocks, and a write may be under way for a while before it can be read. */
@@ -23,61 +21,48 @@ function microsOf(position: string): bigint {
   return BigInt((JSON.parse(position) as Position).at - CLOCK_SKEW_MS) * 1000n;
 }
 
+function secondOf(position: string): number {
+  return Math.floor((JSON.parse(position) as Position).at / 1000);
+}
+
 /** As if it had been looked up, so that its lists are read back and cannot double. */
-function again(row: Row, data = row.data): Row {
-  const copy = new Row(data, row.layout, row.readAt, true);
-  copy.carriesStatics = row.carriesStatics;
-  return copy;
+function again(row: Row): Row {
+  return row.unreadable ? row : row.without(() => false);
 }
 
 /** A value without a write time of its own goes along with the others of its row. */
 function since(row: Row, position: string): Row | 'undated' | undefined {
+  if (row.unreadable) return 'undated';
   const from = microsOf(position);
   const cells = row.cells();
+  const older: Place[] = [];
   let [dated, changed] = [false, false];
   for (const place of row.layout.places) {
     const newest = newestTime(stampsOf(cells, place));
     if (newest === undefined) continue;
     dated ||= !place.column.static;
-    if (newest < from) cells[place.value] = null;
+    if (newest < from) older.push(place);
     else changed ||= !place.column.static || row.carriesStatics;
   }
   if (!changed) return dated ? undefined : 'undated';
-  return again(row, joinCells(cells));
-}
-
-/** What will expire counts only if it is new, and a row only while something else of it counts. */
-function digest(row: Row, position: string): ReturnType<Sweep<Row>['digest']> {
-  const from = microsOf(position) + BigInt(CLOCK_SKEW_MS) * 1000n;
-  const lasting = row.layout.table.defaultTtl === 0;
-  const counts = ({ time, expiresAt }: Atom): boolean =>
-    time === undefined ? lasting : expiresAt === Infinity || time >= from;
-  const cells = row.cells();
-  const hash = createHash('md5').update(keyOf(row));
-  let [seen, counted] = [0, 0];
-  for (const place of row.layout.places) {
-    for (const atom of atomsOf(row, cells, place)) {
-      seen++;
-      if (!counts(atom)) continue;
-      counted++;
-      hash.update(joinCells([int32(place.value), atom.bytes, int64(atom.time ?? 0n)]));
-    }
-  }
-  const summed = counted > 0 || (seen === 0 && lasting);
-  return { hash: summed ? hash.digest().readUInt32BE() : 0, partial: !summed || counted < seen };
+  return row.without((place) => older.includes(place));
 }
 
 /** No client can read Cassandra's changes, so they are found by their write times. */
 export class TableTracker implements Tracker<Row> {
   readonly seesDeletes = false;
   readonly sweep: Sweep<Row>;
+  #summed: View | undefined;
 
   constructor(private readonly source: View) {
     this.sweep = {
       dated: source.layout.places.some(({ stamp }) => stamp !== undefined),
       since,
       again,
-      digest,
+      summing: async (request, position) =>
+        summing((this.#summed ??= await summedView(source)), request, secondOf(position)),
+      compareSums: (before, after, position) =>
+        compareSums(source.layout.table, before, after, secondOf(position), Date.now() / 1000),
     };
   }
 

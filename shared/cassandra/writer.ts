@@ -6,16 +6,25 @@ import {
   type Writer,
   type WriteResult,
 } from '../database/database.js';
-import { delayAfter, PATIENCE_MS } from '../database/retry.js';
-import { sleep } from '../util/async.js';
+import { backoffMs, sleep } from '../util/async.js';
+import { sum } from '../util/numbers.js';
 import { evenCounters } from './counters.js';
 import { ServerFault } from './faults.js';
-import { keyOf, partitionOf, samePartition } from './keys.js';
+import { keyCells, keyOf, partitionOf, samePartition } from './keys.js';
 import type { LatencyWatch } from './latency.js';
-import { countedOffset, differingLists, drawnOffset, MOST_RAISES, stampedLists } from './lists.js';
-import { readRow, type View } from './reader.js';
+import {
+  countedOffset,
+  drawnOffset,
+  hasRoomAbove,
+  isList,
+  listsOf,
+  listStanding,
+  stampedLists,
+} from './lists.js';
+import { isThrottle, Outcome, outlast } from './outlast.js';
+import { readFirst, type View } from './reader.js';
 import { Layout, type Place, type Row } from './row.js';
-import { Bill, type Statement } from './server.js';
+import type { Statement } from './server.js';
 import type { CassandraDataset } from './shape.js';
 import type { Statements } from './statements.js';
 import { hasCounters } from './table.js';
@@ -25,11 +34,11 @@ import { tooLarge, verdictOf } from './verdicts.js';
 const BATCH = { rows: 8, bytes: 5 * 1024 };
 /** Rows of one partition are one mutation to the server. Below the 50 KB at which old versions refuse even those. */
 const PARTITION_BATCH = { rows: 64, bytes: 32 * 1024 };
+/** For each value, about what a server counts beside its bytes. */
+const VALUE_OVERHEAD = 16;
 
-/** What the requests of one `write` came to. */
-class Outcome extends Bill {
-  delayed = false;
-}
+/** How often a list that reads back wrong is written again before the target's is taken to be newer. */
+const MOST_MENDS = 5;
 
 export class RowWriter implements Writer<Row> {
   readonly maxBatch = { records: 256, bytes: 4 * 1024 * 1024 };
@@ -123,14 +132,15 @@ export class RowWriter implements Writer<Row> {
       return evenCounters(this.target, row, outcome, (statement) => this.#send([statement], outcome));
     }
     const counted = this.#offsetOf(row);
-    const offset = counted ?? drawnOffset();
     const refusal = this.target.server.facts.cosmos ? tooLarge(row) : undefined;
     // The other rows of its partition depend on a refused row's static cells.
-    const only = refusal && ((place: Place): boolean => place.column.static === true);
-    await this.#sendRow(row, this.statements.of(row, offset, only), outcome);
-    if (refusal) return refusal;
-    if (counted === undefined) await this.#confirmLists(row, offset, outcome);
-    return WRITTEN;
+    const only = (place: Place): boolean => !refusal || place.column.static === true;
+    const lists = counted === undefined ? listsOf(row).filter(only) : [];
+    // One that has landed is sent again only to learn whether the target takes writes.
+    const sent = row.landed ? row.without(({ column }) => isList(column)) : row;
+    await this.#sendRow(row, this.statements.of(sent, counted ?? 0, refusal && only), outcome);
+    if (!row.landed) await this.#confirmLists(row, lists, outcome);
+    return refusal ?? WRITTEN;
   }
 
   #offsetOf(row: Row): number | undefined {
@@ -139,33 +149,54 @@ export class RowWriter implements Writer<Row> {
 
   async #sendRow(row: Row, statements: Statement[], outcome: Outcome): Promise<void> {
     const { cosmos } = this.target.server.facts;
-    const now = cosmos ? statements.slice(0, 1) : statements;
-    if (now.length === 0) return;
+    const [first, ...others] = this.#requests(statements);
+    if (!first) return;
     try {
-      await this.#send(now, outcome);
+      await this.#send(first, outcome);
     } catch (error) {
       // A throttle of Cosmos DB has changed nothing.
       if (!cosmos || !isThrottle(error)) row.sends++;
       throw error;
     }
     row.sends++;
-    for (const next of statements.slice(now.length))
-      await outlast(() => this.#send([next], outcome), outcome);
+    for (const next of others) await outlast(() => this.#send(next, outcome), outcome);
   }
 
-  /** Writes higher each list that met an earlier copy of itself. One that stays different is the target's newer one. */
-  async #confirmLists(row: Row, offset: number, outcome: Outcome): Promise<void> {
-    if (this.#lists === undefined || differingLists(row, undefined).size === 0) return;
-    const lists = this.#lists;
-    for (let raises = 0; raises < MOST_RAISES; raises++) {
-      const wrong = differingLists(row, await outlast(() => readRow(lists, keyOf(row), outcome), outcome));
+  /** One row's statements, in as few requests as the server takes. */
+  #requests(statements: Statement[]): Statement[][] {
+    const requests: Statement[][] = [];
+    let bytes = Infinity;
+    for (const statement of statements) {
+      const size = sum(statement.params, (param) => VALUE_OVERHEAD + (param?.length ?? 0));
+      if (this.target.server.facts.cosmos || bytes + size > PARTITION_BATCH.bytes) {
+        requests.push([]);
+        bytes = 0;
+      }
+      requests.at(-1)?.push(statement);
+      bytes += size;
+    }
+    return requests;
+  }
+
+  /** Mends each list that met an earlier copy of itself. One that stays different is the target's newer one. */
+  async #confirmLists(row: Row, lists: Place[], outcome: Outcome): Promise<void> {
+    const view = this.#lists;
+    if (view === undefined || lists.length === 0) return;
+    // An earlier copy may have gone higher, and cannot be undone from below.
+    const mayRaise = !row.lookedUp && hasRoomAbove(row);
+    for (let [mends, offset] = [0, 0]; mends < MOST_MENDS; mends++) {
+      const held = await outlast(() => readFirst(view, keyCells(keyOf(row)), outcome), outcome);
+      const mendable = mends === 0 ? ['repeated', 'longer'] : ['repeated'];
+      const wrong = new Set(lists.filter((place) => mendable.includes(listStanding(row, place, held))));
       if (wrong.size === 0) return;
-      offset = drawnOffset(offset);
-      await this.#sendRow(
-        row,
-        this.statements.of(row, offset, (place) => wrong.has(place)),
-        outcome,
-      );
+      if (mends > 0 && mayRaise) offset = drawnOffset(offset);
+      // Two writers that mend in step would double it again.
+      else if (mends > 0) await sleep(backoffMs(mends, 10, 200));
+      const discards = offset === 0 ? this.#requests(this.statements.discarding(row, wrong)) : [];
+      // Never in one batch with the write, since a discard goes by what is there before it.
+      const writes = this.#requests(this.statements.of(row, offset, (place) => wrong.has(place)));
+      for (const request of [...discards, ...writes])
+        await outlast(() => this.#send(request, outcome), outcome);
     }
   }
 
@@ -173,23 +204,5 @@ export class RowWriter implements Writer<Row> {
     const { charge, ms } = await this.target.server.write(statements);
     outcome.add(charge);
     if (this.target.server.facts.cosmos && this.latency.record(ms)) outcome.delayed = true;
-  }
-}
-
-function isThrottle(error: unknown): error is ServerFault {
-  return error instanceof ServerFault && error.kind === 'throttled';
-}
-
-/** Waits out throttles in the middle of a row. Starting over, a row of many writes would never fit a small budget. */
-async function outlast<T>(request: () => Promise<T>, outcome: Outcome): Promise<T> {
-  const began = Date.now();
-  for (let failures = 0; ; failures++) {
-    try {
-      return await request();
-    } catch (error) {
-      if (!isThrottle(error) || Date.now() - began > PATIENCE_MS) throw error;
-      outcome.delayed = true;
-      await sleep(delayAfter(failures, error.retryAfterMs));
-    }
   }
 }

@@ -77,7 +77,11 @@ export class Sender<R extends RawRecord> {
   /** Resolves once every record is in the target or rejected. Throws a `Fault` when the target takes nothing for long. */
   async send(records: R[]): Promise<Delivery<R>> {
     const delivery: Delivery<R> = { written: 0, alreadyPresent: 0, rejected: [] };
-    const groups = this.#spreader.arrange(records);
+    for (const record of records)
+      if (record.unreadable)
+        delivery.rejected.push({ record, verdict: { kind: 'rejected', ...record.unreadable } });
+    const readable = delivery.rejected.length > 0 ? records.filter(({ unreadable }) => !unreadable) : records;
+    const groups = this.#spreader.arrange(readable);
     await Promise.all(
       groups.map((group) => this.#deliver(group.records, { hot: group.hot, count: 0, alone: 0 }, delivery)),
     );

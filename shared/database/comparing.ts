@@ -21,6 +21,9 @@ export interface Fix<R> extends RawRecord {
   seenAt: number;
 }
 
+/** Why the end of a record's life cannot be read: it holds only its key, or only values that expire. */
+export type HiddenLife = 'keyOnly' | 'expiring';
+
 /** An answer for each record asked about. */
 export interface Answers {
   answers: boolean[];
@@ -30,9 +33,8 @@ export interface Answers {
 
 /** What verification and repair need of one dataset, beyond reading it. */
 export interface Comparer<R extends RawRecord = RawRecord> {
-  /** A fix gives the record a new write time. */
-  readonly retimes: boolean;
   compare(source: R, target: R): Comparison;
+  hiddenLife?(source: R): HiddenLife | undefined;
   /** The source's records with the keys of a run of the target's, where that is quicker than `lookup`. */
   partnersOf?(targets: readonly R[]): Promise<(R | undefined)[]>;
   /** Digests of the parts of the target's record that a fix would touch. A part that changes gets another. */
@@ -47,6 +49,9 @@ export interface Comparer<R extends RawRecord = RawRecord> {
   toJson(record: R): object;
   /** The record that `toJson` was given at that time, in ms since 1970. */
   fromJson(json: object, at: number): R;
-  /** A verdict says only that the target answered: what it holds afterwards must be read. */
-  fixer(context: WriteContext): Promise<Writer<Fix<R>>>;
+  /**
+   * A verdict says only that the target answered: what it holds afterwards must be read.
+   * `onRetime` is called before a record gets a write time that is not the application's.
+   */
+  fixer(context: WriteContext, onRetime: (record: R) => Promise<void>): Promise<Writer<Fix<R>>>;
 }

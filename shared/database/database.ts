@@ -69,6 +69,8 @@ export interface Dataset<Shape = unknown> extends Selected, Omit<Inspection<Shap
 /** A document or row, still as the bytes that the server sent. The engine looks at nothing but its size. */
 export interface RawRecord {
   readonly size: number;
+  /** Set when it stands for records that the source refuses to give. It is listed, and never written. */
+  readonly unreadable?: { code: string; reason: string; fix: string };
   /** Moves it out of its page's `memory`, for use after the page has been handled. */
   keep?(): void;
 }
@@ -200,6 +202,8 @@ export interface ConnectRequest {
   source: string;
   target: string;
   job: Pick<Job, 'source' | 'target' | 'mode' | 'incremental'>;
+  /** Fetches a secret that a connection string names, such as a certificate. */
+  secret?: (name: string) => Promise<string>;
   entraToken: (scope: string) => Promise<{ token: string; expiresOnTimestamp: number }>;
 }
 

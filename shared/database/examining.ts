@@ -42,6 +42,8 @@ export type Counted =
       filtered: boolean;
       /** Records that expire are in the count, so two counts may differ by that alone. */
       drifts?: boolean;
+      /** A sentence on how far it can be trusted. */
+      remark?: string;
     }
   /** Completes "It was not counted: ...". */
   | { unknown: string };
@@ -65,6 +67,8 @@ export interface Examiner {
   ofDataset(dataset: Dataset): Promise<Finding[]>;
   indexes(dataset: Dataset): Promise<SourceIndexes>;
   count(dataset: Dataset, request: CountRequest): Promise<Counted>;
+  /** What follows if records turn up that a whole read has missed. Nothing where a read asks every replica. */
+  replicaDoubt?(dataset: Dataset): Promise<string | undefined>;
   /** The keys of about this many records of the source, drawn at random. Absent where a cutover compares them all. */
   sample?(dataset: Dataset, size: number): Promise<string[]>;
 }

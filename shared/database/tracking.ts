@@ -1,5 +1,5 @@
 import type { Finding } from '../plan/finding.js';
-import type { RawRecord, Side } from './database.js';
+import type { RawRecord, Reader, ReadRequest, Side } from './database.js';
 
 export interface Change {
   /** Opaque, like those of `subjectOf`. */
@@ -39,6 +39,18 @@ export interface Feed<R extends RawRecord = RawRecord> {
   find(side: Side, subjects: readonly string[]): Promise<{ records: R[][]; charge?: number }>;
 }
 
+export type Sums = Record<string, number | undefined>;
+
+export interface Summing<R> {
+  reader: Reader<R>;
+  sum(records: R[]): Promise<Sums>;
+}
+
+export type Stillness =
+  | { seen: 'nothing' | 'write' }
+  /** `doubt`: a write cannot be ruled out. `loss`: something has gone, and nothing speaks for its having expired. */
+  | { seen: 'doubt' | 'loss'; detail: string };
+
 /** The source tells nothing by itself, so all its records are read and asked when they were written. */
 export interface Sweep<R extends RawRecord = RawRecord> {
   /** Whether any part of the dataset tells when it was written. */
@@ -47,8 +59,10 @@ export interface Sweep<R extends RawRecord = RawRecord> {
   since(record: R, position: string): R | 'undated' | undefined;
   /** The whole record, to be written over what an earlier pass may have left of it. */
   again(record: R): R;
-  /** Changes with any write or delete that comes after `position`, and not because something expires: `partial` says that some of it is left out for that. */
-  digest(record: R, position: string): { hash: number; partial: boolean };
+  /** Reads a range for its sums, which add up over pages and ranges. `position` is the same for both passes. */
+  summing(request: Pick<ReadRequest, 'bounds' | 'cursor'>, position: string): Promise<Summing<R>>;
+  /** What the sums of two whole passes say of the time between them. */
+  compareSums(before: Sums, after: Sums, position: string): Stillness;
 }
 
 /** What a plan should say about following a dataset. */

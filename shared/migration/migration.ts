@@ -87,8 +87,8 @@ export interface Cutover {
   operation?: number;
   /** It may delete most of a dataset. */
   force?: boolean;
-  /** The writes that had been applied when nothing was left. */
-  drained?: { applied: number };
+  /** The writes that had been applied when nothing was left; or, without a feed, when the source had been summed. */
+  drained?: { applied: number; summedAt?: number };
   refusedAt?: number;
   /** The checks that failed. The first release refused only because writes still arrived. */
   refusedFor?: Check[];

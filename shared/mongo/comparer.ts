@@ -92,7 +92,6 @@ export function openComparer(
     );
   };
   return {
-    retimes: false,
     compare,
     partnersOf: (documents) => partnersOf(source, documents),
     fingerprint: ({ bytes }) => [createHash('sha256').update(bytes).digest('base64url').slice(0, 22)],

@@ -110,8 +110,8 @@ export function openSeries(
       fingerprint: (record) => [measurements.markOf(record).content],
       partnersOf,
       repeated: undefined,
-      async fixer(context) {
-        const fixer = await general.fixer(context);
+      async fixer(context, onRetime) {
+        const fixer = await general.fixer(context, onRetime);
         return kept ? seriesFixer(new SeriesWriter(target, measurements)) : neverReplacing(fixer);
       },
     };

@@ -27,14 +27,16 @@ function refuseWritingToSource(selected: Selected[]): void {
   );
 }
 
+function isWaived({ code, firm }: Finding, { accept }: Job): boolean {
+  return !firm && accept.includes(code);
+}
+
 /** The gravest first, and each once: several datasets may find the same thing about the job. */
-function arrange(findings: Finding[], { accept }: Job): Finding[] {
+function arrange(findings: Finding[], job: Job): Finding[] {
   return [...new Map(findings.map((finding) => [JSON.stringify(finding), finding])).values()]
     .sort((a, b) => SEVERITIES.indexOf(a.severity) - SEVERITIES.indexOf(b.severity))
     .map((finding) =>
-      finding.severity === 'blocker' && accept.includes(finding.code)
-        ? { ...finding, accepted: true }
-        : finding,
+      finding.severity === 'blocker' && isWaived(finding, job) ? { ...finding, accepted: true } : finding,
     );
 }
 
@@ -66,8 +68,8 @@ export async function assess(job: Job, { connection, endpoints }: Connected): Pr
   };
 }
 
-export function blockersOf({ findings }: Plan, { accept }: Job): Finding[] {
-  return findings.filter(({ severity, code }) => severity === 'blocker' && !accept.includes(code));
+export function blockersOf({ findings }: Plan, job: Job): Finding[] {
+  return findings.filter((finding) => finding.severity === 'blocker' && !isWaived(finding, job));
 }
 
 /** Throws a `Refusal` that lists the blockers which the job has not accepted. */
@@ -77,9 +79,11 @@ export function refuseBlockers(plan: Plan, job: Job): void {
     const lines = blockers.map(
       ({ code, dataset, message }) => `${dataset ?? 'The job'} [${code}]: ${message}`,
     );
-    throw new Refusal(
-      `${lines.slice(0, 20).join('\n')}\nTo go ahead all the same, add the code to the job's "accept".`,
-    );
+    const firm = blockers.find((blocker) => blocker.firm);
+    const advice = firm
+      ? `No "accept" waives ${firm.code}.`
+      : 'To go ahead all the same, add the code to the job\'s "accept".';
+    throw new Refusal(`${lines.slice(0, 20).join('\n')}\n${advice}`);
   }
   if (plan.datasets.length === 0) {
     throw new Refusal(`datasets: nothing selected can be copied. ${plan.findings[0]?.message ?? ''}`);

@@ -14,6 +14,8 @@ export interface Finding {
   sampled?: boolean;
   /** A blocker that the job waives. */
   accepted?: boolean;
+  /** A blocker that no job can waive. */
+  firm?: boolean;
   /** The check of the proof that it bears on. */
   check?: CheckName;
   /** It says what a server cannot tell, so it never fails that check. */

@@ -83,8 +83,9 @@ function agrees(group: Tallied[], round: Round): boolean {
 
 function figuresText(group: Tallied[], round: Round): string {
   const together = group.length > 1 ? ` in the ${group.length} datasets that share this target` : '';
+  const remark = round.sources.find((source) => source.remark)?.remark;
   const moving = round.slack > 0 ? `, with up to ${plural(round.slack, 'change')} on the way` : '';
-  return `The source counts ${formatCount(totalOf(round))}${together}, and the target ${formatCount(round.target.count)}${moving}.`;
+  return `The source counts ${formatCount(totalOf(round))}${together}, and the target ${formatCount(round.target.count)}${moving}.${remark ? ` ${remark}` : ''}`;
 }
 
 function judge(group: [Tallied, ...Tallied[]], round: Round): [Check['result'], string] {

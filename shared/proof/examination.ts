@@ -8,9 +8,11 @@ import type { Migration } from '../migration/migration.js';
 import type { Session } from '../migration/session.js';
 import type { Finding } from '../plan/finding.js';
 import type { Group } from '../plan/owners.js';
+import { followsChanges } from '../sync/state.js';
 import { listNotices } from '../target/notices.js';
 import { mapLimited } from '../util/async.js';
-import { hasRetimed } from '../verify/kept.js';
+import { plural } from '../util/format.js';
+import { countRetimed } from '../verify/kept.js';
 import { ProofBudget } from './budget.js';
 import { type Check, type CheckName, checkOf } from './check.js';
 import { askCount, countChecks, type CountContext, type Tallied } from './count.js';
@@ -120,7 +122,12 @@ export class Examination {
     );
     const hidden = new Set(schema.flatMap(({ check, dataset }) => (check === 'lifetimes' ? dataset : [])));
     return [
-      ...own.flat().filter(({ check, dataset }) => check !== 'lifetimes' || !hidden.has(dataset)),
+      ...own
+        .flat()
+        .filter(
+          ({ check, dataset, result }) =>
+            check !== 'lifetimes' || result !== 'passed' || !hidden.has(dataset),
+        ),
       ...checks,
       ...schema,
     ];
@@ -191,8 +198,26 @@ export class Examination {
       of: whole && 'count' in whole ? whole.count : undefined,
     };
     const lifetimes = examiner.hasLifetimes
-      ? [lifetimesCheck(records, await hasRetimed(session, dataset.id))]
+      ? [lifetimesCheck(records, compared.counts, await countRetimed(session, dataset.id))]
       : [];
-    return [...this.#rejects(dataset), ...narrowingChecks(dataset, matched), records, ...lifetimes];
+    const missed = await this.#missedByReads(dataset, compared.counts.records, count);
+    return [
+      ...this.#rejects(dataset),
+      ...narrowingChecks(dataset, matched),
+      ...missed,
+      records,
+      ...lifetimes,
+    ];
+  }
+
+  /** Records that one whole read of the source has found and another has not show that neither need have seen all. */
+  async #missedByReads(dataset: Dataset, verified: number | undefined, counted = 0): Promise<Check[]> {
+    if (verified === undefined || this.occasion.rehearsal) return [];
+    const copied = followsChanges(this.terms.job) ? undefined : this.ledger[dataset.id]?.read;
+    const missed = Math.max(verified, counted) - Math.min(verified, copied ?? verified);
+    const doubt = missed > 0 ? await retrying(async () => this.examiner.replicaDoubt?.(dataset)) : undefined;
+    if (doubt === undefined) return [];
+    const detail = `It has ${plural(missed, 'record')} that the copy never read. ${doubt}`;
+    return [checkOf('source', 'skipped', detail, fullName(dataset.from))];
   }
 }

@@ -5,6 +5,7 @@ import type { Counts } from '../ranges/range.js';
 import { formatCount, plural } from '../util/format.js';
 import { KINDS } from '../verify/difference.js';
 import type { Mode } from '../verify/findings.js';
+import { MOST_RETIMED_COUNTED } from '../verify/kept.js';
 import { type Check, checkOf } from './check.js';
 import type { Sampled } from './sample.js';
 
@@ -79,16 +80,29 @@ export function recordsCheck({ from }: Dataset, compared: Compared): Check {
   );
 }
 
-/** For a dataset of which the servers hide nothing. TTLs and write times are compared along with the values. */
-export function lifetimesCheck(records: Check, retimed: boolean): Check {
-  const say = (result: Check['result'], detail: string): Check =>
-    checkOf('lifetimes', result, detail, records.dataset);
-  if (records.result !== 'passed')
-    return say('skipped', 'They are compared with the records, which are not proved the same.');
-  if (retimed)
-    return say(
-      'skipped',
-      'Rows that a repair or the cutover wrote again have new write times. Their TTLs agree.',
-    );
-  return say('passed', 'The TTL and the write time of every cell that has them agree.');
+function retimedText(count: number): string {
+  return (
+    `${count >= MOST_RETIMED_COUNTED ? 'At least ' : ''}${plural(count, 'row')} had to be retimed: the target held a later write or ` +
+    "delete. An application that stamps its own writes must go above the target's write times there, or they are dropped."
+  );
+}
+
+/** TTLs and write times are compared along with the values, as far as CQL tells them. */
+export function lifetimesCheck(records: Check, { keyOnly, expiring }: Counts, retimed: number): Check {
+  const doubts = [
+    records.result !== 'passed' && 'They are compared with the records, which are not proved the same.',
+    retimed > 0 && retimedText(retimed),
+    keyOnly &&
+      `Of ${plural(keyOnly, 'row')} with only a key, CQL tells no TTL or write time. The target's have the table's default TTL.`,
+    expiring &&
+      `In ${plural(expiring, 'row')} every value expires, and CQL does not tell whether the key stays after that. In the target it goes with the last value.`,
+  ].filter(Boolean);
+  return doubts.length > 0
+    ? checkOf('lifetimes', 'skipped', doubts.join(' '), records.dataset)
+    : checkOf(
+        'lifetimes',
+        'passed',
+        'The TTL and the write time of every cell that has them agree.',
+        records.dataset,
+      );
 }

@@ -145,10 +145,10 @@ async function conclude(
   attempt: Attempt,
   record: CutoverRecord,
   findings: Findings,
-  passes: Pass[],
+  reconciled: Pass,
 ): Promise<Outcome> {
   const { session, migration } = context;
-  const { written = 0, deleted = 0, ru } = totalOf(countsOf(passes.map(({ result }) => result)));
+  const { written = 0, deleted = 0, ru } = totalOf(countsOf([reconciled.result]));
   await updateSync(session, (sync) => {
     if (sync.ended) return false;
     sync.ended = true;
@@ -191,10 +191,11 @@ export async function cutOver(context: StepContext, sync: SyncState, asked: Cuto
   if (asked.operation === undefined) return begin(context, sync, asked);
   const attempt = { ...asked, operation: asked.operation };
 
-  const before = sync.by === 'sweep' ? await sumSource(context, sync, attempt, 'before') : undefined;
+  const before = sync.by === 'sweep' ? await sumSource(context, attempt, 'before') : undefined;
   if (before && 'next' in before) return before;
   if (!attempt.drained) {
-    const drained = before ? { checks: [], applied: 0 } : await drainFeeds(context, sync, attempt);
+    if (before) return note(session, attempt, { drained: { applied: 0, summedAt: Date.now() } });
+    const drained = await drainFeeds(context, sync, attempt);
     if ('next' in drained) return drained;
     return (
       (await refusal(session, attempt, drained.checks)) ??
@@ -212,14 +213,14 @@ export async function cutOver(context: StepContext, sync: SyncState, asked: Cuto
 
   // All that takes long comes before the examination, or its checks would be old by the time of the verdict.
   if (quietInMs(attempt) > 0) return again(quietInMs(attempt));
-  const after = before && (await sumSource(context, sync, attempt, 'after'));
+  const after = before && (await sumSource(context, attempt, 'after'));
   if (after && 'next' in after) return after;
   const findings = findingsAfter(found, attempt, reconciled);
   const examined = await examine(context, { briefOf: await briefing(session, findings, inFull) });
   if ('next' in examined) return examined;
   const confirmed =
     before && after
-      ? { checks: await compareSums(session, before, after) }
+      ? { checks: await compareSums(session, attempt, before, after) }
       : await drainFeeds(context, sync, attempt);
   if ('next' in confirmed) return confirmed;
   const quiet = confirmed.checks;
@@ -227,6 +228,6 @@ export async function cutOver(context: StepContext, sync: SyncState, asked: Cuto
   const record = recordOf(examined, quiet, findings.mode !== 'off');
   return (
     (await refusal(session, attempt, [...standing, ...quiet])) ??
-    conclude(context, attempt, record, findings, before ? [before, reconciled] : [reconciled])
+    conclude(context, attempt, record, findings, reconciled)
   );
 }

@@ -1,12 +1,12 @@
 // The check `quiet`: the source took no write during the cutover, and all earlier ones have been applied.
 import { fullName } from '../database/names.js';
+import type { Stillness } from '../database/tracking.js';
 import type { Cutover } from '../migration/migration.js';
 import { again, type Outcome } from '../migration/outcome.js';
 import type { Session } from '../migration/session.js';
 import type { StepContext } from '../migration/step.js';
 import { type Check, checkOf } from '../proof/check.js';
 import type { Pass } from '../ranges/pass.js';
-import { plural } from '../util/format.js';
 import { sortable } from '../util/numbers.js';
 import { runStages } from '../verify/stage.js';
 import { followFeeds } from './follow.js';
@@ -20,14 +20,14 @@ const QUIET_MS = 2000;
 const GRACE_MS = 1000;
 export const SUM_PASSES = 'cutover-';
 
-const WRITTEN = 'It took a write during the cutover.';
+export const WRITTEN = 'It took a write during the cutover.';
 
 /** An attempt that has begun. It takes two operation numbers: one for a verification, and one for what is left. */
 export type Attempt = Cutover & Required<Pick<Cutover, 'operation'>>;
 
 /** How long it is until the source can have been quiet for long enough. */
-export function quietInMs({ askedAt }: Cutover): number {
-  return askedAt + GRACE_MS + QUIET_MS - Date.now();
+export function quietInMs({ askedAt, drained }: Cutover): number {
+  return Math.max(askedAt + GRACE_MS, drained?.summedAt ?? 0) + QUIET_MS - Date.now();
 }
 
 export function leastDowntimeSeconds(): number {
@@ -85,42 +85,63 @@ function nameOf({ operation }: Attempt, part: string): string {
   return `${SUM_PASSES}${sortable(operation)}-${part}`;
 }
 
-/** A pass that sums what the source holds. The first also writes what is new, with its own write times. */
+/** Taken once for an attempt, so that both of its passes sum alike. */
+async function positionsOf(session: Session, attempt: Attempt): Promise<Pick<SyncState, 'positions'>> {
+  const { store, partition } = session;
+  const key = `item:${nameOf(attempt, 'before')}:positions`;
+  for (;;) {
+    const stored = await store.get<Pick<SyncState, 'positions'>>(partition, key);
+    if (stored) return stored.value;
+    await store.create(partition, key, await takePositions(session));
+  }
+}
+
+/** A pass that sums what the source holds. */
 export async function sumSource(
   context: StepContext,
-  sync: SyncState,
   attempt: Attempt,
   part: 'before' | 'after',
 ): Promise<Pass | Outcome> {
   const { session } = context;
-  const key = `item:${nameOf(attempt, 'before')}:positions`;
-  const stored = await session.store.get<Pick<SyncState, 'positions'>>(session.partition, key);
-  if (!stored) {
-    await session.store.create(session.partition, key, await takePositions(session));
-    return again();
-  }
+  const positions = await positionsOf(session, attempt);
   // What an earlier run summed says nothing of the writes since it ended.
   const name = nameOf(attempt, part === 'after' ? `after-${context.migration.run.number}` : part);
-  const stage = sweepStage(context, name, (dataset) => ({
-    since: part === 'before' ? positionOf(sync, dataset) : undefined,
-    digest: positionOf(stored.value, dataset),
-  }));
+  const stage = sweepStage(context, name, (dataset) => ({ digest: positionOf(positions, dataset) }));
   const passes = await runStages(session, [stage]);
   return Array.isArray(passes) ? (passes[0] ?? again()) : passes;
 }
 
+function stillnessCheck(stillness: Stillness, { force }: Attempt): [Check['result'], string] {
+  if (!('detail' in stillness)) {
+    return stillness.seen === 'write'
+      ? ['failed', WRITTEN]
+      : [
+          'passed',
+          'Its checksum, of every cell and its write time, was the same before and after the comparison.',
+        ];
+  }
+  if (stillness.seen === 'doubt' || force) return ['skipped', `No write was seen. ${stillness.detail}`];
+  return [
+    'failed',
+    `${stillness.detail} Nothing else in it expires, so they are taken for deletes. If they were written with a TTL, cut over with --force.`,
+  ];
+}
+
 /** For a source without a feed: whether the two passes that summed it saw the same records. */
-export async function compareSums(session: Session, before: Pass, after: Pass): Promise<Check[]> {
-  return (await session.plan()).datasets.map(({ id, from }) => {
-    const [first = {}, second = {}] = [before, after].map(({ result }) => result?.[id]?.counts);
-    const say = (result: Check['result'], detail: string): Check =>
-      checkOf('quiet', result, detail, fullName(from));
-    if (['#high', '#low'].some((half) => first[half] !== second[half])) return say('failed', WRITTEN);
-    const unsummed = first['#unsummed'] ?? 0;
-    if (unsummed === 0) return say('passed', 'Its checksum was the same before and after the cutover.');
-    return say(
-      'skipped',
-      `No insert or update was seen. But cells of ${plural(unsummed, 'row')} will expire, and a delete of those looks the same.`,
-    );
-  });
+export async function compareSums(
+  session: Session,
+  attempt: Attempt,
+  before: Pass,
+  after: Pass,
+): Promise<Check[]> {
+  const positions = await positionsOf(session, attempt);
+  const checks: Check[] = [];
+  for (const dataset of (await session.plan()).datasets) {
+    const [first = {}, second = {}] = [before, after].map(({ result }) => result?.[dataset.id]?.counts);
+    const { sweep } = await trackerOf(session, dataset);
+    const stillness = sweep?.compareSums(first, second, positionOf(positions, dataset));
+    if (stillness)
+      checks.push(checkOf('quiet', ...stillnessCheck(stillness, attempt), fullName(dataset.from)));
+  }
+  return checks;
 }

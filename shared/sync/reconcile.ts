@@ -1,7 +1,4 @@
 // The last pass of a cutover: goes through the differences, puts right what is the job's to write, and lists the rest.
-import { Sender } from '../copy/sender.js';
-import type { RawRecord } from '../database/database.js';
-import { retrying } from '../database/retry.js';
 import type { Session } from '../migration/session.js';
 import { ITEMS_PER_CHUNK } from '../ranges/items.js';
 import type { NewRange } from '../ranges/pass.js';
@@ -40,20 +37,6 @@ export async function suspectRanges(session: Session, findings: Findings, pass: 
     }
   }
   return ranges;
-}
-
-/** A fix would give these new write times. A missing record can keep its own, unless a later delete hides it. */
-async function copyMissing(work: RangeWork, judge: Judge, fixes: Judgement[]): Promise<Judgement[]> {
-  const missing = fixes.filter(
-    (each): each is Judgement & { source: RawRecord } => !each.target && !!each.source,
-  );
-  if (!judge.own.comparer.retimes || missing.length === 0) return fixes;
-  const context = { attempt: work.range.attempts, sequence: work.migration.sequence };
-  const writer = await retrying(() => work.access.writer(context), work.signal);
-  const sender = await Sender.open({ ...work, pass: `${work.pass} missing` }, writer);
-  await sender.send(missing.map(({ source }) => source));
-  const after = await judge.ofSuspects(missing.map(({ key }) => key));
-  return [...fixes.filter(({ target }) => target), ...after.filter(({ standing }) => isDifference(standing))];
 }
 
 export async function reconcile(work: RangeWork): Promise<void> {
@@ -95,7 +78,7 @@ export async function reconcile(work: RangeWork): Promise<void> {
       const seenAt = Date.now();
       const wrong = (await judge.ofSuspects(keysOf(some))).filter(({ standing }) => isDifference(standing));
       const fixes = await fixable(wrong);
-      const refusals = await fixer.fix(await copyMissing(work, judge, fixes), seenAt);
+      const refusals = await fixer.fix(fixes, seenAt);
       const after = await judge.ofSuspects(keysOf(fixes));
       for (const [index, each] of after.entries()) {
         const refusal = refusals.get(each.key);

@@ -7,6 +7,7 @@ import { addCounts } from '../ranges/range.js';
 import { plural } from '../util/format.js';
 import { sum } from '../util/numbers.js';
 import { type CutoverRecord, loadCutoverRecord } from './cutover-record.js';
+import { WRITTEN } from './quiet.js';
 import { askedCutover } from './request.js';
 import { loadFeed } from './shift.js';
 import { loadSync, type SyncState } from './state.js';
@@ -54,7 +55,10 @@ function refusalMessage({ checks }: Proof): string {
   if (others.length > 0)
     return `NOT safe to switch: the cutover was refused. ${others.map(textOf).join(' ')}`;
   const names = failed.flatMap(({ dataset }) => dataset ?? []).join(', ');
-  return `NOT safe to switch: writes still arrive in the source${names && `, in ${names}`}. The sync goes on. Stop them all, then cut over again.`;
+  return [
+    `NOT safe to switch: writes still arrive in the source${names && `, in ${names}`}. The sync goes on. Stop them all, then cut over again.`,
+    ...failed.filter(({ detail }) => detail !== WRITTEN).map(textOf),
+  ].join(' ');
 }
 
 function cutoverMessage(
@@ -78,7 +82,7 @@ function cutoverMessage(
 
 /** A refused cutover has only the checks that it was refused for. */
 function refusalProof(stored: Omit<Stored, 'parked'>): Proof {
-  const { refusedAt = 0, refusedFor = [checkOf('quiet', 'failed', 'Writes still arrived.')] } =
+  const { refusedAt = 0, refusedFor = [checkOf('quiet', 'failed', WRITTEN)] } =
     stored.migration.cutover ?? {};
   const at = new Date(refusedAt).toISOString();
   return proofOf({

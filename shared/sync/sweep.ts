@@ -26,8 +26,6 @@ export const SWEEP_RANGE = 'sweepRange';
 const LEAST_REST_MS = 5000;
 /** A session remembers a little of every pass. */
 const PASSES_PER_SESSION = 200;
-/** Keeps the sums exact up to 2^37 records. */
-const HALF = 2 ** 16;
 
 /** The bounds of a range of a sweep. */
 interface Task {
@@ -36,7 +34,7 @@ interface Task {
   since?: string;
   /** Also compare, and write, what does not tell when it was written. */
   undated?: boolean;
-  /** Sum the records' digests, as of this position. */
+  /** Write nothing, and sum the records as of this position. */
   digest?: string;
 }
 
@@ -62,9 +60,18 @@ async function lacking(own: Counterpart, candidates: Candidate[]): Promise<RawRe
 
 export async function sweepRange(work: RangeWork): Promise<void> {
   const { session, dataset, access, range, migration } = work;
-  const { within, since, undated, digest } = JSON.parse(range.bounds) as Task;
+  const { within, since = '', undated, digest } = JSON.parse(range.bounds) as Task;
   const { sweep } = await trackerOf(session, dataset);
   if (!sweep) throw new Error('This source is followed by a feed.');
+  if (digest !== undefined) {
+    const summing = await retrying(
+      () => sweep.summing({ bounds: within, cursor: range.cursor }, digest),
+      work.signal,
+    );
+    return forEachPage(work, 'source', summing.reader, async (records) => ({
+      counts: await summing.sum(records),
+    }));
+  }
   const [{ guarded }, own, parking] = await Promise.all([
     syncOf(session),
     Counterpart.open(work, dataset),
@@ -74,14 +81,8 @@ export async function sweepRange(work: RangeWork): Promise<void> {
   const sender = await Sender.open(work, await retrying(() => access.writer(context), work.signal));
   const reader = access.reader({ side: 'source', bounds: within, cursor: range.cursor });
   await forEachPage(work, 'source', reader, async (records) => {
-    const sums = { high: 0, low: 0, unsummed: 0 };
     const candidates: Candidate[] = [];
     for (const whole of records) {
-      const { hash = 0, partial } = digest === undefined ? {} : sweep.digest(whole, digest);
-      if (partial) sums.unsummed++;
-      sums.high += Math.floor(hash / HALF);
-      sums.low += hash % HALF;
-      if (since === undefined) continue;
       const newer = sweep.since(whole, since);
       const parked = parking.byKey.size > 0 && parking.byKey.has(access.keyOf(whole));
       const part = parked || (newer === 'undated' && undated) ? sweep.again(whole) : newer;
@@ -96,16 +97,7 @@ export async function sweepRange(work: RangeWork): Promise<void> {
     });
     const tried = new Set(keysOf(candidates.map(({ whole }) => whole)));
     await parking.settle((key) => tried.has(key), refused);
-    return {
-      counts: {
-        applied: written,
-        written,
-        parked: refused.length,
-        '#high': sums.high,
-        '#low': sums.low,
-        '#unsummed': sums.unsummed,
-      },
-    };
+    return { counts: { applied: written, written, parked: refused.length } };
   });
 }
 

@@ -15,11 +15,11 @@ export async function openFixSender<F extends Fix<RawRecord>>(
   own: Counterpart,
   onDoubt?: () => void,
 ): Promise<Sender<F>> {
-  const { range, migration, signal } = work;
-  const fixer = await retrying(
-    () => own.comparer.fixer({ attempt: range.attempts, sequence: migration.sequence }),
-    signal,
-  );
+  const { range, migration, session, signal } = work;
+  const context = { attempt: range.attempts, sequence: migration.sequence };
+  const onRetime = (record: RawRecord): Promise<void> =>
+    markRetimed(session, own.dataset.id, own.access.keyOf(record));
+  const fixer = await retrying(() => own.comparer.fixer(context, onRetime), signal);
   const writer: Writer<F> = {
     maxBatch: fixer.maxBatch,
     async write(fixes) {
@@ -54,7 +54,7 @@ export class Fixer {
     await this.#keep(judgements);
     const keys = new Map<Fix<RawRecord>, string>();
     for (const { key, source, target } of judgements)
-      keys.set({ source, target, seenAt, size: source?.size ?? 1 }, key);
+      keys.set({ source, target, seenAt, size: source?.size ?? 1, unreadable: source?.unreadable }, key);
     const { rejected } = await sender.send([...keys.keys()]);
     return new Map(rejected.map(({ record, verdict }) => [keys.get(record) ?? '', redact(verdict.reason)]));
   }
@@ -78,7 +78,5 @@ export class Fixer {
         : [];
     });
     await keep(session, { operation: migration.run.operationNumber, dataset: dataset.id }, records);
-    const written = judgements.flatMap(({ key, source }) => (source ? [key] : []));
-    if (comparer.retimes) await markRetimed(session, dataset.id, written);
   }
 }

@@ -94,7 +94,7 @@ export class Judge {
       keyText: this.own.access.describeKey(key),
       kind,
       fields: kind === 'different' ? named : undefined,
-      reason,
+      reason: source?.unreadable ? `${source.unreadable.reason} ${source.unreadable.fix}` : reason,
       seen: target && this.own.comparer.fingerprint(target, source),
     };
   }

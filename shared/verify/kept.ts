@@ -11,6 +11,7 @@ const KEPT = 'kept:';
 const UNDONE = 'undone:';
 /** A record may be megabytes. */
 const MOST_KEPT_PER_PAGE = 20;
+export const MOST_RETIMED_COUNTED = 20_000;
 
 /** A record of the target as it was before a repair overwrote or deleted it. */
 export interface KeptRecord {
@@ -99,14 +100,9 @@ export function markUndone({ store, partition }: Shelf, operation: number, by: n
   return store.put(partition, [{ key: UNDONE + sortable(operation), value: { by } }]);
 }
 
-/** Notes that these records get a write time of the repair's own, which is not to be compared again. */
-export async function markRetimed(
-  { store, partition }: Shelf,
-  dataset: number,
-  keys: readonly string[],
-): Promise<void> {
-  const entries = keys.map((key) => ({ key: `retimed:${placeOf(dataset, key)}`, value: {} }));
-  if (entries.length > 0) await store.put(partition, entries);
+/** Notes that a record gets a write time of the repair's own, which is not to be compared again. */
+export function markRetimed({ store, partition }: Shelf, dataset: number, key: string): Promise<void> {
+  return store.put(partition, [{ key: `retimed:${placeOf(dataset, key)}`, value: {} }]);
 }
 
 export function wereRetimed(
@@ -121,6 +117,18 @@ export function wereRetimed(
   );
 }
 
-export async function hasRetimed({ store, partition }: Shelf, dataset: number): Promise<boolean> {
-  return (await store.list(partition, { prefix: `retimed:${sortable(dataset)}:`, limit: 1 })).length > 0;
+/** Up to `MOST_RETIMED_COUNTED`, since a proof is part of a cutover's downtime. */
+export async function countRetimed({ store, partition }: Shelf, dataset: number): Promise<number> {
+  let count = 0;
+  for (let after: string | undefined; count < MOST_RETIMED_COUNTED;) {
+    const entries = await store.list(partition, {
+      prefix: `retimed:${sortable(dataset)}:`,
+      after,
+      limit: 1000,
+    });
+    if (entries.length === 0) break;
+    count += entries.length;
+    after = entries.at(-1)?.key;
+  }
+  return count;
 }

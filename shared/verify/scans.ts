@@ -40,7 +40,9 @@ class Sheet {
   }
 
   enter(judgement: Judgement): void {
-    const { standing, key, reordered } = judgement;
+    const { standing, key, reordered, source } = judgement;
+    const hidden = source && this.judge.own.comparer.hiddenLife?.(source);
+    if (hidden) this.count(hidden);
     if (reordered) this.count('reordered');
     if (standing !== 'same' && standing !== 'gone') this.count(standing);
     if (!isDifference(standing)) return;
@@ -117,7 +119,10 @@ export async function scanSource(work: RangeWork): Promise<void> {
       }
       keys.add(key);
     }
-    const picked = [...keys].filter(picks);
+    const unread = new Set(
+      records.filter(({ unreadable }) => unreadable).map((record) => access.keyOf(record)),
+    );
+    const picked = [...keys].filter((key) => picks(key) || (sample !== undefined && unread.has(key)));
     if (!buckets) {
       sheet.count('records', records.length);
       sheet.count('compared', sample ? picked.length + sheet.items.length : records.length);

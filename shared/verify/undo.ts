@@ -11,7 +11,7 @@ import { sortable } from '../util/numbers.js';
 import { bytesEachOf, Counterpart } from './counterpart.js';
 import { countsOf, loadFindings, REPAIR_PASSES, saveFindings, totalOf } from './findings.js';
 import { openFixSender } from './fix.js';
-import { ensureUndoable, keptPrefixOf, markRetimed, markUndone, type StoredKept } from './kept.js';
+import { ensureUndoable, keptPrefixOf, markUndone, type StoredKept } from './kept.js';
 import { lanesForWrites } from './replay.js';
 import { runStages } from './stage.js';
 
@@ -97,7 +97,6 @@ export async function undoRange(work: RangeWork): Promise<void> {
         return [];
       });
       const keys = due.map(({ key }) => key);
-      if (own.comparer.retimes) await markRetimed(work.session, work.dataset.id, keys);
       await sender.send(due);
       const after = await own.find('target', keys);
       for (const [index, { source }] of due.entries())

@@ -50,14 +50,6 @@ test('after a TRUNCATE of the source the cutover is refused, until it is forced'
   assertSafe(json());
 });
 
-test('a cell that will expire leaves quiet open, though the rest of its row lasts', async (t) => {
-  const { source, job } = await table('expiring', 5);
-  await judge.run(`UPDATE ${source} USING TTL 90000 AND TIMESTAMP 1700000000000001 SET b = 'c' WHERE p = 1`);
-  const app = await provingApp(t, plain);
-  await app.start(job);
-  assertProof((await app.cutOver()).proof, 'qualified', { quiet: 'skipped', records: 'passed' });
-});
-
 test('an undo puts back the rows that a repair destroyed, with their TTLs, but not over a later write', async (t) => {
   const { target, job } = await table('undone', 5);
   const app = await provingApp(t, plain);

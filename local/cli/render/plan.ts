@@ -130,7 +130,7 @@ export function planLines(plan: PlanReport, sizing: Sizing | undefined): string[
   const refusal =
     datasets.length === 0
       ? 'nothing selected can be copied.'
-      : 'fix the blockers, or waive one with --accept CODE.';
+      : `fix the blockers${findings.some(({ firm }) => firm) ? '' : ', or waive one with --accept CODE'}.`;
   return joined([
     [
       `Plan for ${name}: ${headline(datasets.length, estimate)}.`,
