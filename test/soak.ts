@@ -6,19 +6,21 @@ import { readdirSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
-import type { MongoVersion } from '../local/servers/mongod-binary.js';
-import { CHECKS } from './histories/history.js';
+import { cassandra } from './histories/cassandra/kind.js';
+import type { Kind } from './histories/kind.js';
+import { mongo } from './histories/mongo/kind.js';
 import { soakHistories, soakWithout, summaryOf } from './histories/soak.js';
 
 const USAGE = `Usage: npm run soak                    every part in turn
        npm run soak -- [--count N] [--seed S] [--database mongo|cassandra] [--at-once N] [--online]
-       npm run soak -- --histories [--count N] [--seed S [--path P]] [--at-once N] [--version V]
-                                   [--shrink-seconds N] [--without CHECK|all]
+       npm run soak -- --histories [--database mongo|cassandra] [--count N] [--seed S [--path P]]
+                                   [--at-once N] [--version V] [--shrink-seconds N] [--without CHECK|all]
        npm run soak -- --topologies [--version V]`;
-const VERSIONS: MongoVersion[] = ['4.2', '7.0', '8.0'];
-/** Those that `npm test` does not run on. */
-const OTHER_VERSIONS: MongoVersion[] = ['4.2', '8.0'];
-const HISTORIES = { count: 300, onOtherVersions: 30, atOnce: 6, shrinkSeconds: 180 };
+/** `others` are the versions that `npm test` does not run on. */
+const MONGO = { kind: mongo as Kind, usual: '7.0', others: ['4.2', '8.0'], count: 300, atOnce: 6 };
+const CASSANDRA = { kind: cassandra as Kind, usual: '5.0', others: ['3.11', '4.1'], count: 200, atOnce: 6 };
+const DATABASES = [MONGO, CASSANDRA];
+const HISTORIES = { onOtherVersions: 30, shrinkSeconds: 180 };
 
 const folder = fileURLToPath(new URL('.', import.meta.url));
 const words = process.argv.slice(2);
@@ -32,9 +34,13 @@ function conclude(passed: boolean, line: string) {
   if (!passed) process.exitCode = 1;
 }
 
+const seedsFrom = (first: number, count: number) =>
+  Array.from({ length: count }, (_, index) => first + index);
+
 function readOptions() {
   const [text, flag] = [{ type: 'string' }, { type: 'boolean' }] as const;
   const ofHistories = {
+    database: text,
     count: text,
     seed: text,
     path: text,
@@ -52,19 +58,25 @@ function readOptions() {
   };
   const stray = Object.keys(ofHistories).find((name) => name in values);
   if (stray && !values.histories) throw new Error(`--${stray} does not go with --topologies.`);
-  const version = VERSIONS.find((each) => each === values.version);
-  if (values.version !== undefined && !version) throw new Error(`--version must be ${VERSIONS.join(', ')}.`);
-  const removals = CHECKS.filter((check) => values.without === check || values.without === 'all');
+  const database = DATABASES.find(({ kind }) => kind.name === (values.database ?? MONGO.kind.name));
+  if (!database) throw new Error('--database must be mongo or cassandra.');
+  const { kind } = database;
+  const { version } = values;
+  const versions = [database.usual, ...database.others].sort();
+  if (version !== undefined && !versions.includes(version))
+    throw new Error(`--version must be ${versions.join(', ')}.`);
+  const removals = kind.checks.filter((check) => values.without === check || values.without === 'all');
   if (values.without !== undefined && removals.length === 0)
-    throw new Error(`--without must be all, or one of ${CHECKS.join(', ')}.`);
+    throw new Error(`--without must be all, or one of ${kind.checks.join(', ')}.`);
   const first = number('seed', randomInt(1, 1e8));
-  const count = number('count', values.seed && !values.without ? 1 : HISTORIES.count);
+  const count = number('count', values.seed && !values.without ? 1 : database.count);
   if (values.path !== undefined && (!values.seed || count > 1 || !/^\d+(:\d+)*$/.test(values.path)))
     throw new Error('--path goes with one --seed, both as a failure has printed them.');
   const search = {
-    seeds: Array.from({ length: count }, (_, index) => first + index),
+    kind,
+    seeds: seedsFrom(first, count),
     path: values.path,
-    atOnce: number('at-once', HISTORIES.atOnce),
+    atOnce: number('at-once', database.atOnce),
     shrinkSeconds: number('shrink-seconds', values.path ? 0 : HISTORIES.shrinkSeconds, 0),
     version,
   };
@@ -87,7 +99,7 @@ async function testFiles(title: string, belongs: (file: string) => boolean, env?
   conclude(passed, `${title}: ${passed ? 'passed' : 'FAILED'}.`);
 }
 
-async function topologies(versions: MongoVersion[]) {
+async function topologies(versions: string[]) {
   await testFiles('The *.soak.ts files', (file) => file.endsWith('.soak.ts'));
   const isScenario = (file: string) => file.startsWith(`clusters${sep}`) && file.endsWith('.test.ts');
   for (const version of versions)
@@ -98,8 +110,9 @@ async function topologies(versions: MongoVersion[]) {
 
 async function histories(search: Parameters<typeof soakHistories>[0]) {
   const results = await soakHistories(search);
-  const title = `From seed ${search.seeds[0]}${search.version ? ` on ${search.version}` : ''}`;
-  conclude(!results.some(({ failure }) => failure), `${title}: ${summaryOf(results)}.`);
+  const { kind, version, seeds } = search;
+  const title = `${kind.title}${version ? ` ${version}` : ''}, from seed ${seeds[0]}`;
+  conclude(!results.some(({ failure }) => failure), `${title}: ${summaryOf(kind, results)}.`);
 }
 
 // The fault schedules read their own arguments.
@@ -125,12 +138,16 @@ if (everything) {
   const installed = (await node([join(folder, '..', 'scripts', 'check-install.js'), '--git'])) === 0;
   conclude(installed, `The install from git: ${installed ? 'passed' : 'FAILED'}.`);
 }
-if (everything || options.topologies) await topologies(search.version ? [search.version] : OTHER_VERSIONS);
-for (const version of everything ? OTHER_VERSIONS : [])
-  await histories({ ...search, version, seeds: search.seeds.slice(0, HISTORIES.onOtherVersions) });
+if (everything || options.topologies) await topologies(search.version ? [search.version] : MONGO.others);
+for (const { kind, others, count, atOnce } of everything ? DATABASES : []) {
+  const play = (howMany: number, version?: string) =>
+    histories({ ...search, kind, version, atOnce, seeds: seedsFrom(search.seeds[0], howMany) });
+  for (const version of others) await play(HISTORIES.onOtherVersions, version);
+  await play(count);
+}
 for (const check of removals) {
   const { caught, line } = await soakWithout(check, search);
   conclude(caught, line);
 }
-if (everything || (options.histories && removals.length === 0)) await histories(search);
+if (options.histories && removals.length === 0) await histories(search);
 console.log(summary.join('\n'));

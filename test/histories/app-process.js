@@ -13,13 +13,14 @@ const { parseJob } = await import(`${root}shared/job/parse-job.js`);
 const { EnvironmentSecrets } = await import(`${root}shared/secrets/environment-secrets.js`);
 const { openSqliteStore } = await import(`${root}shared/store/sqlite-store.js`);
 
-let app, store, gate, letGo;
+let app, store, gate;
+const held = [];
 
-async function runActivity(name, _input, runHere) {
-  if (gate?.activity === name && --gate.call === 0 && Date.now() < (gate.until ?? Infinity)) {
+async function runActivity(name, input, runHere) {
+  const counts = gate?.activity === name && (!gate.pass || input.pass.includes(gate.pass));
+  if (counts && --gate.call <= 0 && (held.length > 0 || Date.now() < (gate.until ?? Infinity))) {
     await new Promise((resolve) => {
-      letGo = resolve;
-      process.send({ held: true });
+      if (held.push(resolve) === 1) process.send({ held: true });
     });
   }
   return runHere();
@@ -44,7 +45,7 @@ const methods = {
   },
   letGo() {
     gate = undefined;
-    letGo?.();
+    for (const resolve of held.splice(0)) resolve();
   },
   idle: () => app.idle(),
   async operate(name, first, ...rest) {

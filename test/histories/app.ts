@@ -13,9 +13,11 @@ export interface Answer {
   exit: number;
 }
 
-/** The app is held before this call of this activity, unless that comes after `until`. */
+/** The app is held before this call of this activity and any beside it, unless that comes after `until`. */
 export interface Gate {
   activity: string;
+  /** Only calls for a pass with this in its name count. */
+  pass?: string;
   call: number;
   until?: number;
 }
@@ -45,13 +47,13 @@ export class App {
   /** Starts the process, if there is none. */
   async open(folder: string, source: string, target: string) {
     this.#place = [folder, source, target];
+    this.logs = [];
     if (!this.#child) await this.#start();
     await this.#call('open', ...this.#place);
   }
 
   async close() {
     await this.#call('close');
-    this.logs = [];
   }
 
   async kill() {

@@ -1,11 +1,11 @@
 // Holds each answer of the app against the oracle and the harms.
 import { isDeepStrictEqual } from 'node:util';
 import type { Report } from '../../shared/migration/report.js';
-import type { Databases } from './databases.js';
+import type { Claim, Dispute, Identities, Proof } from './claims.js';
 import type { Harms } from './harms.js';
 import type { Setting } from './history.js';
-import type { Outcome } from './operator.js';
-import type { Claim, Dispute, Identities } from './oracle.js';
+import type { Databases } from './kind.js';
+import { isCutover, type Outcome } from './operator.js';
 
 export class Failure extends Error {
   constructor(
@@ -31,12 +31,20 @@ function reasonsOf({ report, error }: Outcome, results = ['failed']): string {
     .join('\n');
 }
 
+function uphold(what: string, { verdict }: Proof, disputes: Dispute[]) {
+  if (disputes.length === 0) return;
+  const lines = disputes.map(({ check, truth }) => `${check}: ${truth}`);
+  throw new Failure('wrong clean exit', [`${what}: exit 0, ${verdict}. But:`, ...lines].join('\n'), disputes);
+}
+
 export class Judge {
   /** Whether every answer so far had to be clean. */
   harmless = true;
   /** By migration id. */
   readonly #began = new Map<string, Identities>();
   #cutover: unknown;
+  /** The last answer, if it was clean. */
+  #clean: { what: string; proof: Proof } | undefined;
 
   constructor(
     private readonly databases: Databases,
@@ -58,36 +66,41 @@ export class Judge {
   /** Complete: without harm there is no alarm, and no check is skipped that could have been made. */
   async expectClean(what: string, outcome: Outcome) {
     if (!this.harms.none || outcome.exit === 'syncing') return;
-    if (outcome.exit !== 0)
+    if (outcome.exit !== 0) {
+      if (await this.databases.mayAlarm?.(what, outcome)) return void (this.harmless = false);
       throw new Failure('false alarm', `${what}: exit ${outcome.exit}.\n${reasonsOf(outcome)}`);
-    const { verify, reads } = this.setting;
-    const checks = outcome.report?.proof?.checks ?? [];
-    const hasValidator = await this.databases.hasValidator();
-    const isExcused = (check: string) =>
-      (verify !== 'full' && check === 'records') ||
-      (reads === 'direct' && check !== 'target') ||
-      (hasValidator && check === 'schema') ||
-      (what !== 'cutover' && check === 'quiet');
-    if (checks.some(({ check, result }) => result === 'skipped' && !isExcused(check)))
-      throw new Failure('false alarm', `${what} skipped a check.\n${reasonsOf(outcome, ['skipped'])}`);
+    }
+    for (const entry of outcome.report?.proof?.checks ?? []) {
+      const { check, result } = entry;
+      const isExcused =
+        result !== 'skipped' ||
+        (this.setting.verify !== 'full' && check === 'records') ||
+        (!isCutover(what) && check === 'quiet') ||
+        (await this.databases.maySkip(what, entry));
+      if (!isExcused)
+        throw new Failure('false alarm', `${what} skipped ${check}.\n${reasonsOf(outcome, ['skipped'])}`);
+    }
   }
 
   /** Sound: after exit 0, all that the proof calls passed is true. */
-  async expectTrue(what: string, { exit, report }: Outcome, of: Claim['of'], wroteDuringCutover = false) {
+  async expectTrue(what: string, { exit, report }: Outcome, of: Claim['of'], wroteMeanwhile = false) {
     this.harmless &&= this.harms.none;
+    this.#clean = undefined;
     if (exit !== 0 || !report) return;
+    const { proof } = report;
+    if (!proof) throw new Failure('wrong clean exit', `${what}: exit 0, and there is no proof.`);
     await this.noteBeginning(report);
-    const disputes = await this.databases.oracle.disputes({
-      proof: report.proof,
-      datasets: report.datasets.map(({ from }) => from),
-      began: this.#began.get(report.id)!,
-      of,
-      wroteDuringCutover,
-    });
-    if (disputes.length === 0) return;
-    const lines = disputes.map(({ check, truth }) => `${check}: ${truth}`);
-    const message = [`${what}: exit 0, ${report.proof?.verdict}. But:`, ...lines].join('\n');
-    throw new Failure('wrong clean exit', message, disputes);
+    const datasets = report.datasets.map(({ from }) => from);
+    const began = this.#began.get(report.id)!;
+    uphold(what, proof, await this.databases.oracle.disputes({ proof, datasets, began, of, wroteMeanwhile }));
+    if (of !== 'rehearsal') this.#clean = { what, proof };
+  }
+
+  /** At the very end: the last answer must hold for an application that goes on writing. */
+  async expectSameNextWrites() {
+    if (!this.#clean) return;
+    const { what, proof } = this.#clean;
+    uphold(what, proof, (await this.databases.oracle.disputesOfNextWrites?.(proof)) ?? []);
   }
 
   /** A cutover's result and proof stand until the sync is taken up again. */

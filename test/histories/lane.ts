@@ -1,13 +1,10 @@
-// Plays histories one after the other, on a cluster and an app that it keeps between them.
+// Plays histories one after the other, on a source and an app that it keeps between them.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { MongoClient } from 'mongodb';
-import type { MongoServerOptions } from '../../local/servers/mongod.js';
 import { tempFolder } from '../support/cli.js';
 import { App } from './app.js';
-import { Cluster } from './cluster.js';
-import { Databases } from './databases.js';
 import type { Check, History } from './history.js';
 import { Failure } from './judge.js';
+import type { Servers, Source } from './kind.js';
 import type { Outcome } from './operator.js';
 import { Play } from './play.js';
 
@@ -24,37 +21,33 @@ export interface Played {
 }
 
 export class Lane {
-  #cluster: Cluster | undefined;
+  topology: string | undefined;
+  #source: Source | undefined;
   #app: App;
 
   constructor(
-    private readonly target: { uri: string; client: MongoClient },
-    private readonly options: MongoServerOptions & { without?: Check },
+    private readonly servers: Servers,
+    private readonly without?: Check,
   ) {
-    this.#app = new App(options.without);
-  }
-
-  get topology() {
-    return this.#cluster?.topology;
+    this.#app = new App(without);
   }
 
   async play(history: History): Promise<Played> {
     if (this.topology !== history.topology) await this.stop();
-    const cluster = (this.#cluster ??= await Cluster.start(history.topology, {
-      version: this.options.version,
-    }));
+    this.#source ??= await this.servers.startSource(history.topology);
+    this.topology = history.topology;
     const app = this.#app;
-    const databases = new Databases(cluster, this.target.client, history.setting);
-    const play = new Play(history, databases, cluster, app);
+    const databases = this.#source.databasesFor(history.setting);
+    const play = new Play(history, databases, app);
     const playing = async () => {
-      await databases.fill();
-      await app.open(tempFolder(), await cluster.uriFor(history.setting.reads), this.target.uri);
+      const { source, target } = await databases.fill();
+      await app.open(tempFolder(), source, target);
       await play.toTheEnd();
     };
     let failure = await failureOf(playing());
     const evidence = [...play.trace, ...app.logs];
     const tidy = async () => {
-      await cluster.release();
+      await databases.cluster.release();
       await (failure ? app.kill() : app.close());
       await databases.drop();
     };
@@ -68,9 +61,9 @@ export class Lane {
 
   async stop() {
     await this.#app.kill();
-    await this.#cluster?.stop();
-    this.#app = new App(this.options.without);
-    this.#cluster = undefined;
+    await this.#source?.stop();
+    this.#app = new App(this.without);
+    this.#source = this.topology = undefined;
   }
 }
 

@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Report } from '../../shared/migration/report.js';
 import { type App, AppError } from './app.js';
-import type { Cluster } from './cluster.js';
+import type { Cluster } from './kind.js';
 
 const POLL_MS = 100;
 /** An app that waits for a held member is right to, so the member is let go in the end. */
@@ -23,30 +23,36 @@ export interface Command {
   exitWhileActive?(report: Report): Outcome['exit'] | undefined;
 }
 
+export const isCutover = (what: string) => what === 'cutover' || what === 'cutover --force';
+
 export const isActive = ({ state, interrupted }: Report) =>
   !interrupted && !['completed', 'failed', 'cancelled', 'paused'].includes(state);
 
-const isVerifiedAndSyncing = ({ state, phase, verification }: Report) =>
-  state === 'syncing' && phase === 'sync' && verification?.complete;
+/** A source that is followed by passes is not verified before the cutover. */
+const awaitsCutover = ({ state, phase, verification, sync }: Report) =>
+  state === 'syncing' && phase === 'sync' && (verification?.complete || sync?.passes !== undefined);
 
 export class Operator {
   constructor(
     private readonly app: App,
     private readonly cluster: Cluster,
-    private readonly job: object,
+    private readonly job: Record<string, unknown>,
   ) {}
 
   readonly run: Command = {
     ask: () => this.app.operate('start', this.job),
-    exitWhileActive: (report) => (isVerifiedAndSyncing(report) ? 'syncing' : undefined),
+    exitWhileActive: (report) =>
+      this.job.mode === 'online' && awaitsCutover(report) ? 'syncing' : undefined,
   };
 
   readonly verify: Command = { ask: () => this.app.operate('verify', this.job) };
 
-  readonly cutover: Command = {
-    ask: () => this.app.operate('cutover', JOB),
-    exitWhileActive: ({ sync }) => (sync?.cutover === 'refused' ? 1 : undefined),
-  };
+  cutover(options: object): Command {
+    return {
+      ask: () => this.app.operate('cutover', JOB, options),
+      exitWhileActive: ({ sync }) => (sync?.cutover === 'refused' ? 1 : undefined),
+    };
+  }
 
   repair(options: object): Command {
     return { ask: () => this.app.operate('perform', JOB, 'repair', { force: true, ...options }) };
@@ -58,7 +64,7 @@ export class Operator {
     return {
       ask: () => this.app.operate('resume', JOB, options),
       exitWhileActive: (report) =>
-        isVerifiedAndSyncing(report) && Date.parse(report.sync!.syncedTo) > now ? 'syncing' : undefined,
+        awaitsCutover(report) && Date.parse(report.sync!.syncedTo) > now ? 'syncing' : undefined,
     };
   }
 

@@ -1,17 +1,26 @@
 // Plays one history, step by step, and has every answer judged.
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { App } from './app.js';
-import type { Cluster } from './cluster.js';
-import type { Databases } from './databases.js';
 import { Harms, type Moment } from './harms.js';
-import { type Change, describeStep, type History, type Meanwhile, type Step, WRITES } from './history.js';
+import {
+  type Change,
+  describeStep,
+  type History,
+  type Meanwhile,
+  type Operation,
+  type Step,
+} from './history.js';
 import { Failure, Judge } from './judge.js';
+import type { Databases, Effect, Timing } from './kind.js';
 import { type Command, JOB, Operator, type Outcome } from './operator.js';
 
-/** A cutover watches the source for three seconds at least, so up to then it cannot have had its last look. */
-const WATCHED_MS = 2900;
-/** It forgives a write in its first second, and the source tells the time of a write in whole seconds. */
+/** A cutover forgives a write in its first second, and the source tells the time of a write in whole seconds. */
 const LATE_MS = 2100;
+
+function timingOf({ at, late }: Meanwhile): Timing | undefined {
+  if (at === 'sync') return late ? 'late' : 'early';
+  return at === 'compare' || at === 'lastSum' ? 'late' : undefined;
+}
 
 export class Play {
   /** Each step that has begun, and its answer. */
@@ -27,24 +36,23 @@ export class Play {
   #repaired = false;
   /** Whether anything has changed since the last answer. */
   #unjudged = false;
-  /** Of the cutover under way: a write may have it refused, and a late one must. */
-  #wrote: 'early' | 'late' | undefined;
+  /** What the writes so far mean for the cutover under way. */
+  #refuses: Effect['refuses'];
 
   constructor(
     private readonly history: History,
     private readonly databases: Databases,
-    private readonly cluster: Cluster,
     private readonly app: App,
   ) {
     const { mode, verify } = history.setting;
     this.#online = mode === 'online';
-    this.#harms = new Harms(history.setting);
+    this.#harms = new Harms();
     this.#judge = new Judge(databases, this.#harms, history.setting);
-    this.#operator = new Operator(app, cluster, {
+    this.#operator = new Operator(app, databases.cluster, {
       name: JOB,
       source: { secret: 'source' },
       target: { secret: 'target' },
-      datasets: databases.selection,
+      ...databases.job,
       verify,
       maxBatchSize: 20,
       giveUpAfterSeconds: 60,
@@ -62,10 +70,12 @@ export class Play {
       await this.#take(step);
     if (this.#moment === 'following') await this.#take({ do: 'cutover' });
     else if (this.#unjudged) await this.#take({ do: setting.mode === 'incremental' ? 'run' : 'verify' });
+    await this.#judge.expectSameNextWrites();
   }
 
-  async #take(step: Step): Promise<unknown> {
-    this.trace.push(describeStep(step));
+  async #take(next: Step): Promise<unknown> {
+    this.trace.push(describeStep(next));
+    const step = next as Operation;
     const operator = this.#operator;
     const following = this.#moment === 'following';
     switch (step.do) {
@@ -80,10 +90,11 @@ export class Play {
         return this.#compare('repair', operator.repair({ deleteExtra: true }));
       case 'repair --undo':
         if (following || !this.#repaired) return;
-        this.#harms.add(step.do);
+        this.#harms.add();
         return this.#compare(step.do, operator.repair({ undo: true }));
       case 'cutover':
-        return following && this.#cutOver(step.meanwhile);
+      case 'cutover --force':
+        return following && this.#cutOver(step.do, step.meanwhile);
       case 'cutover --check':
         return following && this.#rehearse(step.busy);
       case 'resume --force':
@@ -95,24 +106,21 @@ export class Play {
       case 'pause':
         return following && operator.pause();
       default:
-        return this.#change(step);
+        return this.#change(next);
     }
   }
 
-  async #change(change: Change): Promise<boolean> {
-    // To a comparison the order of fields is no difference. Only a sync must carry it over.
-    const unfollowed =
-      change.do === 'write' && change.how === 'reorderFields' && this.#moment !== 'following';
-    if (unfollowed) return this.#change({ ...change, how: 'update' });
-    const effect = await this.databases.undergo(change);
-    this.#harms.weigh(change, effect, this.#moment);
+  async #change(change: Change, inCutover?: Timing) {
+    const { cures, refuses, statements = [] } = await this.databases.undergo(change, this.#moment, inCutover);
+    this.trace.push(...statements.map((statement) => `    ${statement}`));
+    if (cures) this.#harms.add(cures);
+    if (this.#refuses !== 'must') this.#refuses = refuses ?? this.#refuses;
     if (this.#moment !== 'before' && this.#moment !== 'ended') this.#weighStaleReads();
     this.#unjudged = true;
-    return effect.matters;
   }
 
   #weighStaleReads() {
-    if (this.cluster.mayReadStale) this.#harms.add('The job may read from a member that is held back.');
+    if (this.databases.cluster.mayReadStale) this.#harms.add();
   }
 
   async #run(meanwhile?: Meanwhile) {
@@ -133,14 +141,15 @@ export class Play {
     await this.#judge.expectClean(what, outcome);
   }
 
-  async #cutOver(meanwhile?: Meanwhile) {
-    this.#wrote = undefined;
-    const outcome = await this.#perform('cutover', this.#operator.cutover, meanwhile);
+  async #cutOver(what: string, meanwhile?: Meanwhile) {
+    this.#refuses = undefined;
+    const command = this.#operator.cutover({ force: what.endsWith('--force') });
+    const outcome = await this.#perform(what, command, meanwhile);
     if (outcome.report?.cutoverAt) this.#moment = 'ended';
     this.#flawed = outcome.report?.sync?.cutover === 'flawed';
-    await this.#judge.expectTrue('cutover', outcome, 'cutover', this.#wrote === 'late');
-    if (!this.#wrote || outcome.report?.sync?.cutover !== 'refused')
-      await this.#judge.expectClean('cutover', outcome);
+    await this.#judge.expectTrue(what, outcome, 'cutover', this.#refuses === 'must');
+    if (!this.#refuses || outcome.report?.sync?.cutover !== 'refused')
+      await this.#judge.expectClean(what, outcome);
   }
 
   async #catchUp() {
@@ -157,7 +166,7 @@ export class Play {
     this.trace.push(`  cutover --check: ${outcome.exit}`);
     await this.#judge.expectClean('cutover --check', outcome);
     if (busy && !(await this.#catchUp())) return;
-    await this.#judge.expectTrue('cutover --check', outcome, 'rehearsal');
+    await this.#judge.expectTrue('cutover --check', outcome, 'rehearsal', busy);
   }
 
   async #syncAgain() {
@@ -169,13 +178,13 @@ export class Play {
     await this.#catchUp();
   }
 
-  async #writeUntil(answer: Promise<unknown>) {
+  async #writeUntil(answer: Promise<unknown>, inCutover?: Timing) {
     const answered = answer.then(
       () => true,
       () => true,
     );
     for (let nth = 0; ; nth++) {
-      await this.#change({ do: 'write', in: 'orders', how: WRITES[nth % WRITES.length], nth: nth * 7 });
+      await this.#change(this.databases.busyWrite(nth), inCutover);
       if (await Promise.race([answered, sleep(60, false)])) return;
     }
   }
@@ -194,10 +203,9 @@ export class Play {
   }
 
   async #disturbed(command: Command, meanwhile: Meanwhile): Promise<Outcome> {
-    const { at, call, race, afterMs } = meanwhile;
+    const { race, afterMs } = meanwhile;
     const operator = this.#operator;
-    const activity = at === 'verify' && this.#moment === 'following' ? 'verifyLive' : at;
-    await this.app.holdAt({ activity, call, until: call > 1 ? Date.now() + WATCHED_MS : undefined });
+    await this.app.holdAt(this.databases.gateAt(meanwhile, this.#moment));
     const refusal = await operator.ask(command);
     const askedBy = Date.now();
     if (!refusal) await operator.untilHeldOrAnswered(command);
@@ -207,25 +215,23 @@ export class Play {
     if (refusal || !held || !race) return refusal ?? operator.answerTo(command);
 
     await sleep(afterMs);
-    if (race === 'writes') await this.#writeUntil(operator.untilHeldOrAnswered(command));
-    if (race === 'stepDown' || race === 'moveChunk') await this.#change({ do: race, nth: 0 });
+    if (race === 'writes')
+      await this.#writeUntil(operator.untilHeldOrAnswered(command), timingOf(meanwhile) && 'racing');
+    if (typeof race === 'object') await this.#change(race);
     if (race === 'kill' || race === 'pause') {
       await (race === 'kill' ? this.app.killAndRestart() : operator.pause());
       const { state, interrupted } = await operator.report();
       // Asking again may begin another cutover, for which the write is long past.
-      if (state !== 'completed') this.#wrote &&= 'early';
+      if (state !== 'completed') this.#refuses &&= 'may';
       if (interrupted || state === 'paused') return operator.perform(command);
     }
     return operator.answerTo(command);
   }
 
-  async #changeWhileHeld({ at, changes, late }: Meanwhile, askedBy: number) {
+  async #changeWhileHeld(meanwhile: Meanwhile, askedBy: number) {
+    const { changes, late } = meanwhile;
     await this.#judge.noteBeginning(await this.#operator.report());
     if (late && changes.length > 0) await sleep(Math.max(0, askedBy + LATE_MS - Date.now()));
-    for (const change of changes) {
-      const matters = await this.#change(change);
-      if (at !== 'sync' || change.do !== 'write' || !this.databases.selects(change.in)) continue;
-      this.#wrote = late && matters ? 'late' : (this.#wrote ?? 'early');
-    }
+    for (const change of changes) await this.#change(change, timingOf(meanwhile));
   }
 }

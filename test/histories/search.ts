@@ -1,12 +1,13 @@
 // Plays the histories of many seeds side by side, and shrinks those that fail.
 import fc from 'fast-check';
-import { MongoClient } from 'mongodb';
-import { type MongoServerOptions, startMongod } from '../../local/servers/mongod.js';
-import { drawOf, topologyOf } from './draw.js';
-import { type Check, describeHistory } from './history.js';
+import { drawOf } from './draw.js';
+import type { Check } from './history.js';
+import type { Kind } from './kind.js';
 import { Lane, type Played } from './lane.js';
 
-export interface Search extends Pick<MongoServerOptions, 'version'> {
+export interface Search {
+  kind: Kind;
+  version?: string;
   seeds: number[];
   atOnce: number;
   /** Where an earlier shrinking of the one seed ended. */
@@ -26,14 +27,14 @@ export interface Result extends Played {
   seconds: number;
 }
 
-async function playSeed(lane: Lane, seed: number, { path, shrinkSeconds }: Search): Promise<Result> {
+async function playSeed(lane: Lane, seed: number, { kind, path, shrinkSeconds }: Search): Promise<Result> {
   const began = Date.now();
-  const { histories, parameters } = drawOf(seed, path);
+  const { histories, parameters } = drawOf(kind, seed, path);
   const tried = new Set<string>();
   let kept: Played | undefined;
   let shrinkUntil = Infinity;
   const holds = fc.asyncProperty(histories, async (history) => {
-    const text = describeHistory(history);
+    const text = kind.describe(history);
     if (tried.has(text) || Date.now() >= shrinkUntil) return true;
     tried.add(text);
     const played = await lane.play(history);
@@ -53,38 +54,41 @@ async function playSeed(lane: Lane, seed: number, { path, shrinkSeconds }: Searc
 }
 
 export async function search(options: Search) {
-  const { seeds, atOnce, version, without, onResult } = options;
-  const server = await startMongod({ version });
-  const target = { uri: server.uri, client: await MongoClient.connect(server.uri) };
+  const { kind, seeds, atOnce, version, without, onResult } = options;
+  const servers = await kind.start(version);
   let queue = [...seeds];
-  const work = async (lane: Lane) => {
-    while (queue.length > 0) {
-      // A lane keeps to its topology while it can, as a cluster takes long to start.
-      const suiting = queue.findIndex((seed) => topologyOf(seed) === lane.topology);
-      const [seed] = queue.splice(Math.max(0, suiting), 1);
+  const nextFor = (lane: Lane, isFirst: boolean) => {
+    const on = (topology?: string) => queue.find((seed) => kind.topologyOf(seed) === topology);
+    const light = queue.find((seed) => kind.topologyOf(seed) !== kind.heavy);
+    // A lane keeps to its topology while it can, as a cluster takes long to start.
+    return (isFirst ? on(kind.heavy) : undefined) ?? on(lane.topology) ?? light;
+  };
+  const work = async (lane: Lane, index: number) => {
+    for (let next; (next = nextFor(lane, index === 0)) !== undefined;) {
+      const seed = next;
+      queue = queue.filter((each) => each !== seed);
       if (onResult(await playSeed(lane, seed, options))) queue = queue.filter((each) => each < seed);
     }
     await lane.stop();
   };
-  const lanes = Array.from({ length: atOnce }, () => new Lane(target, { version, without }));
+  const lanes = Array.from({ length: atOnce }, () => new Lane(servers, without));
   try {
     await Promise.all(lanes.map(work));
   } finally {
     queue = [];
     await Promise.all(lanes.map((lane) => lane.stop()));
-    await target.client.close();
-    await server.stop();
+    await servers.stop();
   }
 }
 
 /** All that is needed to understand a failure, and to see it again. */
 export function describeFailure(
   { seed, path, history, failure, evidence }: Result,
-  version?: string,
+  { kind, version }: Pick<Search, 'kind' | 'version'>,
 ): string {
-  const again = `npm run soak -- --histories --seed ${seed} --path ${path}${version ? ` --version ${version}` : ''}`;
+  const again = `npm run soak -- --histories --database ${kind.name} --seed ${seed} --path ${path}${version ? ` --version ${version}` : ''}`;
   return [
-    `${failure?.kind}: ${describeHistory(history)}`,
+    `${failure?.kind}: ${kind.describe(history)}`,
     failure?.message,
     'What happened:',
     ...evidence.map((line) => `  ${line}`),

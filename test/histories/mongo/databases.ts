@@ -2,11 +2,22 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { isDeepStrictEqual } from 'node:util';
 import { type Db, type Document, type MongoClient, MongoServerError } from 'mongodb';
-import { uniqueName } from '../support/mongod.js';
+import { uniqueName } from '../../support/mongod.js';
+import type { Gate } from '../app.js';
+import type { Moment } from '../harms.js';
+import type { Databases, Effect, Timing } from '../kind.js';
 import type { Cluster } from './cluster.js';
-import type { Effect } from './harms.js';
-import type { Change, IndexKind, Setting, SourceChange, TargetChange } from './history.js';
-import { indexesOf, Oracle, recordsOf } from './oracle.js';
+import { curesFor, type Result } from './harms.js';
+import {
+  type Change,
+  type IndexKind,
+  type Meanwhile,
+  type Setting,
+  type SourceChange,
+  type TargetChange,
+  WRITES,
+} from './history.js';
+import { indexesOf, MongoOracle, recordsOf } from './oracle.js';
 import { documentOf, type Documents, FILTER, write } from './writes.js';
 
 /** Far below the 3,000 records of a sample, so that a sample misses none. */
@@ -19,6 +30,8 @@ const INDEX_OF: Record<IndexKind, Document> = {
 const VALIDATOR = { serial: { $exists: true } };
 /** The app is building an index there, or has just done what the step was about to do. */
 const COLLISIONS = [26, 27, 276, 12586, 12587];
+/** A cutover watches the source for three seconds at least, so up to then it cannot have had its last look. */
+const WATCHED_MS = 2900;
 
 const expires = (index: Document) => index.expireAfterSeconds !== undefined;
 /** Without the fields that only the server may set. */
@@ -30,39 +43,38 @@ const specsOf = (indexes: Document[]) =>
     );
 const allOf = (db: Db, name: string) => db.collection(name).find({}, { promoteValues: false }).toArray();
 
-export class Databases {
+export class MongoDatabases implements Databases<Change> {
   readonly name = uniqueName('history');
-  readonly oracle: Oracle;
+  readonly oracle: MongoOracle;
   readonly #source: Db;
   readonly #target: Db;
   readonly #filter: Document;
   #number = 0;
 
   constructor(
-    private readonly cluster: Cluster,
-    target: MongoClient,
+    readonly cluster: Cluster,
+    private readonly target: { uri: string; client: MongoClient },
     private readonly setting: Setting,
   ) {
     this.#source = cluster.client.db(this.name);
-    this.#target = target.db(this.name);
+    this.#target = target.client.db(this.name);
     this.#filter = setting.filter ? FILTER : {};
-    this.oracle = new Oracle(this.#source, this.#target, this.selects, this.#filter);
+    this.oracle = new MongoOracle(this.#source, this.#target, this.selects, this.#filter);
   }
 
   readonly selects = (collection: string) => this.setting.wildcard || collection === 'orders';
 
-  /** The job's `datasets`. */
-  get selection() {
+  get job() {
     const { wildcard, filter } = this.setting;
-    return [
-      { from: `${this.name}.${wildcard ? '*' : 'orders'}`, ranges: 2, ...(filter && { filter: FILTER }) },
-    ];
+    const from = `${this.name}.${wildcard ? '*' : 'orders'}`;
+    return { datasets: [{ from, ranges: 2, ...(filter && { filter: FILTER }) }] };
   }
 
   async fill() {
     const indexes = this.setting.indexes.map((kind) => INDEX_OF[kind]);
     await this.#create('orders', this.#documents(SIZES.orders), indexes);
     await this.#create('users', this.#documents(SIZES.users));
+    return { source: await this.cluster.uriFor(this.setting.reads), target: this.target.uri };
   }
 
   async drop() {
@@ -70,12 +82,33 @@ export class Databases {
     await Promise.all([this.#source.dropDatabase(), this.#target.dropDatabase()]);
   }
 
-  async hasValidator() {
+  busyWrite(nth: number): Change {
+    return { do: 'write', in: 'orders', how: WRITES[nth % WRITES.length], nth: nth * 7 };
+  }
+
+  gateAt({ at, call }: Meanwhile, moment: Moment): Gate {
+    const activity = at === 'verify' && moment === 'following' ? 'verifyLive' : at;
+    return { activity, call, until: call > 1 ? Date.now() + WATCHED_MS : undefined };
+  }
+
+  async maySkip(_what: string, { check }: { check: string }) {
+    if (this.setting.reads === 'direct' && check !== 'target') return true;
+    if (check !== 'schema') return false;
     const collections = await this.#source.listCollections({}, { nameOnly: false }).toArray();
     return collections.some(({ name, options }) => this.selects(name) && options?.validator);
   }
 
-  async undergo(change: Change): Promise<Effect> {
+  async undergo(change: Change, moment: Moment, inCutover?: Timing): Promise<Effect> {
+    // To a comparison the order of fields is no difference. Only a sync must carry it over.
+    if (change.do === 'write' && change.how === 'reorderFields' && moment !== 'following')
+      return this.undergo({ ...change, how: 'update' }, moment);
+    const result = await this.#make(change);
+    const cures = curesFor(change, result, moment, this.setting);
+    if (!inCutover || change.do !== 'write' || !this.selects(change.in)) return { cures };
+    return { cures, refuses: inCutover === 'late' && result.matters ? 'must' : 'may' };
+  }
+
+  async #make(change: Change): Promise<Result> {
     if (change.do === 'addCollection') {
       await this.#create(`added${this.#number}`, this.#documents(SIZES.added));
       return { matters: this.setting.wildcard, targetExpires: false };

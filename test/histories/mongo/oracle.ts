@@ -1,31 +1,8 @@
 // Reads both sides from their primaries with the driver alone, and says which claims of a proof are untrue.
 import type { Db, Document } from 'mongodb';
-import { type Check, CHECKS } from './history.js';
-
-export interface Proof {
-  verdict: string;
-  checks: { check: string; dataset?: string; result: 'passed' | 'failed' | 'skipped'; detail: string }[];
-}
-
-export interface Dispute {
-  /** `verdict`: the proof does not bear its own verdict out. */
-  check: Check | 'verdict';
-  truth: string;
-}
-
-/** The UUID of each collection, by its name. */
-export type Identities = Record<'source' | 'target', Record<string, string | undefined>>;
-
-/** What a clean exit said, and what only a witness of the history can know. */
-export interface Claim {
-  proof: Proof | undefined;
-  /** The full names of the datasets in its report. */
-  datasets: string[];
-  /** A rehearsal comes before the last indexes are built. */
-  of: 'cutover' | 'rehearsal' | 'comparison';
-  began: Identities;
-  wroteDuringCutover: boolean;
-}
+import { type Claim, type Dispute, Disputes, type Identities, lacking, verdictDisputes } from '../claims.js';
+import type { Oracle } from '../kind.js';
+import { CHECKS } from './history.js';
 
 async function definitionsOf(db: Db): Promise<Record<string, Document | undefined>> {
   const listed = await db.listCollections({}, { nameOnly: false }).toArray();
@@ -47,9 +24,7 @@ export async function indexesOf(db: Db, name: string): Promise<Document[]> {
 const meaningOf = ({ key, unique, sparse, expireAfterSeconds }: Document) =>
   JSON.stringify({ key, unique, sparse, expireAfterSeconds });
 
-const lacking = (wanted: string[], present: string[]) => wanted.filter((each) => !present.includes(each));
-
-export class Oracle {
+export class MongoOracle implements Oracle {
   constructor(
     private readonly source: Db,
     private readonly target: Db,
@@ -65,26 +40,13 @@ export class Oracle {
 
   async disputes(claim: Claim): Promise<Dispute[]> {
     const { proof, datasets, began } = claim;
-    if (!proof) return [{ check: 'verdict', truth: 'There is no proof.' }];
-    const found = verdictDisputes(proof, claim);
-    const entriesOf = (check: Check, dataset?: string) =>
-      proof.checks.filter(
-        (each) => each.check === check && (!dataset || !each.dataset || each.dataset === dataset),
-      );
-    const dispute = (check: Check, dataset: string | undefined, truth: string | false) => {
-      const entries = entriesOf(check, dataset);
-      const passed = entries.length > 0 && entries.every(({ result }) => result === 'passed');
-      // "Identical" vouches also for what the list does not mention.
-      if (truth && (passed || proof.verdict === 'identical'))
-        found.push({ check, truth: dataset ? `${dataset}: ${truth}` : truth });
-    };
-
+    const disputes = new Disputes(proof);
     const [inSource, inTarget] = await Promise.all([definitionsOf(this.source), definitionsOf(this.target)]);
     for (const name of Object.keys(inSource).filter(this.selects)) {
       const dataset = `${this.source.databaseName}.${name}`;
       const ours = await recordsOf(this.source, name, this.filter);
       if (!datasets.includes(dataset)) {
-        dispute('scope', undefined, ours.length > 0 && `${dataset} holds data and was not copied.`);
+        disputes.add('scope', undefined, ours.length > 0 && `${dataset} holds data and was not copied.`);
         continue;
       }
       const theirs = await recordsOf(this.target, name);
@@ -93,28 +55,32 @@ export class Oracle {
         JSON.stringify(each?.options.validator ?? {}),
       );
       const targetIsNew = !inTarget[name] || uuidOf(inTarget[name]) !== began.target[name];
-      dispute('source', dataset, uuidOf(inSource[name]) !== began.source[name] && 'It was made anew.');
-      dispute('target', dataset, targetIsNew && 'It was dropped or made anew.');
-      dispute(
+      disputes.add('source', dataset, uuidOf(inSource[name]) !== began.source[name] && 'It was made anew.');
+      disputes.add('target', dataset, targetIsNew && 'It was dropped or made anew.');
+      disputes.add(
         'records',
         dataset,
         absent + strange > 0 && `${absent} documents are only in the source, ${strange} only in the target.`,
       );
-      dispute(
+      disputes.add(
         'count',
         dataset,
         ours.length !== theirs.length && `The source has ${ours.length}, the target ${theirs.length}.`,
       );
-      dispute('schema', dataset, wanted !== given && `The source's validator is ${wanted}, not ${given}.`);
-      // A validator that was left out does not excuse an index.
-      const excused = entriesOf('schema', dataset).some(
-        ({ result, detail }) => result === 'skipped' && /index/i.test(detail),
+      disputes.add(
+        'schema',
+        dataset,
+        wanted !== given && `The source's validator is ${wanted}, not ${given}.`,
       );
-      const truth = await this.#indexDifferences(name, claim);
-      if (truth && !excused) found.push({ check: 'schema', truth: `${dataset}: ${truth}` });
+      // A validator that was left out does not excuse an index.
+      const excused = disputes
+        .entriesOf('schema', dataset)
+        .some(({ result, detail }) => result === 'skipped' && /index/i.test(detail));
+      if (!excused) disputes.insist('schema', dataset, await this.#indexDifferences(name, claim));
     }
-    dispute('quiet', undefined, claim.wroteDuringCutover && 'The source took a write during the cutover.');
-    return found;
+    const wrote = claim.of === 'cutover' && claim.wroteMeanwhile;
+    disputes.add('quiet', undefined, wrote && 'The source took a write during the cutover.');
+    return [...verdictDisputes(claim, CHECKS), ...disputes.found];
   }
 
   async #indexDifferences(name: string, { of }: Claim) {
@@ -127,19 +93,4 @@ export class Oracle {
       ...lacking(binding.map(meaningOf), ours.map(meaningOf)).map((index) => `Only the target has ${index}.`),
     ].join(' ');
   }
-}
-
-function verdictDisputes({ verdict, checks }: Proof, { of }: Claim): Dispute[] {
-  const due = CHECKS.filter((check) => check !== 'quiet' || of === 'cutover');
-  const truths = [
-    ...(['identical', 'qualified'].includes(verdict) ? [] : [`The verdict is ${verdict}.`]),
-    ...lacking(
-      due,
-      checks.map(({ check }) => check),
-    ).map((check) => `The proof does not list ${check}.`),
-    ...checks
-      .filter(({ result }) => result === 'failed' || (result === 'skipped' && verdict === 'identical'))
-      .map(({ check, result }) => `The verdict is ${verdict}, but ${check} is ${result}.`),
-  ];
-  return truths.map((truth) => ({ check: 'verdict', truth }));
 }

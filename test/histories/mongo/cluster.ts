@@ -6,8 +6,8 @@ import {
   type ShardedCluster,
   startReplicaSet,
   startShardedCluster,
-} from '../../local/servers/mongo-cluster.js';
-import type { MongoServerOptions } from '../../local/servers/mongod.js';
+} from '../../../local/servers/mongo-cluster.js';
+import type { MongoServerOptions } from '../../../local/servers/mongod.js';
 import {
   holdBack,
   leaveOrphans,
@@ -16,7 +16,7 @@ import {
   rolesOf,
   shardAndSplit,
   stepDown,
-} from '../support/topology.js';
+} from '../../support/topology.js';
 import type { ClusterEvent, Setting, Topology } from './history.js';
 import { ZONES } from './writes.js';
 
