@@ -155,8 +155,8 @@ function pkcs12Problem(pfx: Buffer, { message }: Error, passphrase: string | und
   if (/mac verify/i.test(message)) return passphrase === undefined ? GIVE_PASSPHRASE : WRONG_PASSPHRASE;
   if (/unsupported/i.test(message))
     return 'is PKCS#12 with an old cipher that Node lacks. Make PEM of it: openssl pkcs12 -legacy -in FILE';
-  if (/unable to load pfx/i.test(message))
-    return 'is PKCS#12 without a private key. Make PEM of it: openssl pkcs12 -nokeys -in FILE';
+  if (/unable to load/i.test(message))
+    return 'is PKCS#12 without a private key and its certificate. For a ca, make PEM of it: openssl pkcs12 -nokeys -in FILE';
   if (pfx.toString('hex', 0, 4) === 'feedfeed')
     return 'is a Java keystore. Export PEM from it with "keytool -exportcert -rfc", or PKCS#12 with "keytool -importkeystore"';
   return `holds no certificate. ${FORMS}`;

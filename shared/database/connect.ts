@@ -42,5 +42,12 @@ export async function connect(
   const endpoints = await endpointsOf(source, target);
   check?.(endpoints);
   const { kind } = await loadKind(source, target);
-  return { endpoints, connection: await kind.connect({ source, target, job, entraToken }) };
+  const secret = async (name: string): Promise<string> => {
+    // Never from the cache: a new connection must get a rotated certificate, and the key that goes with it.
+    secrets.forget(name);
+    const value = await secrets.get(name);
+    neverShow(value);
+    return value;
+  };
+  return { endpoints, connection: await kind.connect({ source, target, job, secret, entraToken }) };
 }

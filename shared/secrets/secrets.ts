@@ -1,4 +1,4 @@
-/** Where connection strings and webhook URLs come from. A job holds only their names. */
+/** Where connection strings, certificates and webhook URLs come from. A job holds only their names. */
 export interface Secrets {
   /** The value, without surrounding white space or quotes. Rejects with a `Refusal` that never holds a value. */
   get(name: string): Promise<string>;

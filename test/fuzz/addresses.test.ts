@@ -67,6 +67,15 @@ for (const { parse, around, sent } of KINDS) {
   });
 }
 
+test('cassandra: an @ in a TLS option never turns the rest of it into the host', () =>
+  forSeeds(600, (random) => {
+    const start = random.pick([`ann:${MARK}@`, `ann:a?key=${MARK}@`, '']);
+    const options = random.pick(['cert=', 'cert=a&key=', 'servername=a&ca=', 'passphrase=a&cert=']);
+    const text = `cassandra://${start}127.0.0.1:1?${options}${random.text(PIECES, 3)}@localhost`;
+    const address = unlessRefused(REFUSED, () => parseCassandra(text, 'source'), MARK);
+    if (address) assert.deepEqual(address.hosts, ['127.0.0.1:1']);
+  }));
+
 test('mongodb: the driver takes an accepted string, or says why not without the password', () =>
   forSeeds(2000, (random) => {
     const text = damagedText(random, `mongodb://ann:${MARK}@127.0.0.1:1,[::1]:2/db?appName=shop`, PIECES);
