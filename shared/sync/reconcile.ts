@@ -1,4 +1,5 @@
 // The last pass of a cutover: goes through the differences, puts right what is the job's to write, and lists the rest.
+import type { RawRecord } from '../database/database.js';
 import type { Session } from '../migration/session.js';
 import { ITEMS_PER_CHUNK } from '../ranges/items.js';
 import type { NewRange } from '../ranges/pass.js';
@@ -17,6 +18,8 @@ import { syncOf, trackerOf } from './state.js';
 export const RECONCILE = 'reconcile';
 const NOT_OURS = 'The migration did not write it, and has left it alone.';
 const UNFIXED = 'It was written again, and is still not right.';
+/** Where TTLs are not kept, a value may expire in the source just after it has been written to the target. */
+const MOST_TRIES = 4;
 
 interface Suspect extends Pick<Difference, 'key' | 'reason' | 'twin'> {
   parked?: boolean;
@@ -51,6 +54,9 @@ export async function reconcile(work: RangeWork): Promise<void> {
   const fixer = new Fixer(work, judge.own);
   const keysOf = (some: readonly { key: string }[]): string[] => some.map(({ key }) => key);
 
+  const hasChanged = (before: RawRecord | undefined, now: RawRecord | undefined): boolean =>
+    before && now ? judge.own.comparer.compare(before, now).fields.length > 0 : before !== now;
+
   /** Where a feed tells of deletes, a record that is only in the target was put there by someone else. */
   const fixable = async (wrong: Judgement[]): Promise<Judgement[]> => {
     const held = keysOf(wrong.filter(({ target }) => target));
@@ -64,6 +70,26 @@ export async function reconcile(work: RangeWork): Promise<void> {
     });
   };
 
+  /** Gives the records that are still wrong. */
+  const settle = async (keys: string[], count: (name: string) => void): Promise<Judgement[]> => {
+    const left: Judgement[] = [];
+    let seenAt = Date.now();
+    let wrong = (await judge.ofSuspects(keys)).filter(({ standing }) => isDifference(standing));
+    for (let tries = 0; tries < MOST_TRIES && wrong.length > 0; tries++) {
+      const fixes = await fixable(wrong);
+      left.push(...wrong.filter((each) => !fixes.includes(each)));
+      const refusals = await fixer.fix(fixes, seenAt);
+      [wrong, seenAt] = [[], Date.now()];
+      for (const [index, each] of (await judge.ofSuspects(keysOf(fixes))).entries()) {
+        const [refusal, sent] = [refusals.get(each.key), fixes[index]?.source];
+        each.reason ??= refusal === undefined ? UNFIXED : `Rejected: ${refusal}`;
+        if (!isDifference(each.standing)) count(sent ? 'written' : 'deleted');
+        else (refusal === undefined && hasChanged(sent, each.source) ? wrong : left).push(each);
+      }
+    }
+    return [...left, ...wrong];
+  };
+
   await forEachItem<Suspect>(work, async (page) => {
     const counts: Counts = {};
     const count = (name: string): void => void (counts[name] = (counts[name] ?? 0) + 1);
@@ -75,17 +101,8 @@ export async function reconcile(work: RangeWork): Promise<void> {
       items.push({ key, keyText: work.access.describeKey(key), kind: 'missing', reason, twin: true });
     const open = suspects.filter((suspect) => !isTwin(suspect));
     for (const some of judge.own.slices(open, 'target')) {
-      const seenAt = Date.now();
-      const wrong = (await judge.ofSuspects(keysOf(some))).filter(({ standing }) => isDifference(standing));
-      const fixes = await fixable(wrong);
-      const refusals = await fixer.fix(fixes, seenAt);
-      const after = await judge.ofSuspects(keysOf(fixes));
-      for (const [index, each] of after.entries()) {
-        const refusal = refusals.get(each.key);
-        each.reason ??= refusal === undefined ? UNFIXED : `Rejected: ${refusal}`;
-        if (!isDifference(each.standing)) count(fixes[index]?.source ? 'written' : 'deleted');
-      }
-      for (const each of [...wrong.filter((one) => !fixes.includes(one)), ...after])
+      const left = await settle(keysOf(some), count);
+      for (const each of left)
         if (isDifference(each.standing)) items.push(judge.toDifference(each, each.standing));
     }
     for (const { kind } of items) count(kind);
