@@ -30,10 +30,10 @@ async function withSecrets(request: ConnectRequest, side: Side): Promise<string>
   let text = request[side];
   const address = parseAddress(text, side);
   for (const option of MATERIALS) {
-    const { name, value } = secretIn(address[option] ?? '') ?? {};
-    if (name === undefined || !request.secret) continue;
-    // With a value after it, this is no name, and the secrets refuse it as such.
-    const fetched = await request.secret(value === undefined ? name : `${name}:`).catch((error: unknown) => {
+    const setting = address[option] ?? '';
+    if (!secretIn(setting) || !request.secret) continue;
+    const name = setting.slice('secret:'.length);
+    const fetched = await request.secret(name).catch((error: unknown) => {
       if (!(error instanceof Refusal)) throw error;
       throw new Refusal(`The ${option} in the ${side}'s connection string cannot be read. ${error.message}`);
     });

@@ -76,11 +76,10 @@ function doubtAbout(
   return names.some((name) => !checkServerIdentity(name, certificate)) ? undefined : 'name';
 }
 
-function leadsTo([first, ...rest]: X509Certificate[], trusted: X509Certificate[]): boolean {
-  const signed = (issuer?: X509Certificate): boolean =>
-    Boolean(issuer?.ca && first?.verify(issuer.publicKey));
-  const isRoot = first !== undefined && trusted.some(({ raw }) => raw.equals(first.raw));
-  return isRoot || (signed(rest[0]) && leadsTo(rest, trusted));
+function leadsTo([first, ...issuers]: X509Certificate[], trusted: X509Certificate[]): boolean {
+  const signed = ({ publicKey }: X509Certificate): boolean => first?.verify(publicKey) ?? false;
+  const [next] = issuers;
+  return trusted.some(signed) || (next !== undefined && next.ca && signed(next) && leadsTo(issuers, trusted));
 }
 
 /** Where each host has a name of its own, that name is the one to send to it. The driver knows only its addresses. */
