@@ -86,6 +86,6 @@ prototype.open = function (callback) {
     const refusal = guard.refusal(socket);
     if (refusal) return void socket.destroy(refusal);
     for (const start of starts) start();
-    socket.once('data', () => (seen.answered = true));
+    socket.prependOnceListener('data', () => (seen.answered = true));
   });
 };
