@@ -98,9 +98,9 @@ export async function createNode(
 
 /** Entries that are times. 4.1 moved the unit from the name to the value. */
 export function durations(version: CassandraVersion, names: string[], ms: number): Settings {
-  return Object.fromEntries(
-    names.map((name) => (version === '3.11' ? [`${name}_in_ms`, ms] : [name, `${ms}ms`])),
-  );
+  const entry = (name: string): [string, unknown] =>
+    version === '3.11' ? [`${name}_in_ms`, ms] : [name, `${ms}ms`];
+  return Object.fromEntries(names.map(entry));
 }
 
 function settingsOf(version: CassandraVersion, place: NodePlace, options: NodeOptions): Settings {

@@ -6,13 +6,15 @@ import type {
   Inspection,
   Selected,
 } from '../database/database.js';
-import type { Examiner } from '../database/examining.js';
+import type { Examiner, Identity } from '../database/examining.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
+import type { Log } from '../log.js';
 import { TableAccess } from './access.js';
 import { parseAddress } from './address.js';
 import { CassandraExaminer } from './examiner.js';
 import { inspect } from './inspect.js';
+import { canServe } from './shortage.js';
 import type { Row } from './row.js';
 import { Server } from './server.js';
 import type { CassandraDataset, Shape } from './shape.js';
@@ -31,7 +33,12 @@ export class CassandraConnection implements Connection<Row, Shape> {
     this.sameServer = isSameServer(source, target);
   }
 
-  static async open({ source, target, job }: ConnectRequest): Promise<CassandraConnection> {
+  static async open({
+    source,
+    target,
+    job,
+    log,
+  }: ConnectRequest & { log?: Log }): Promise<CassandraConnection> {
     if (job.target.auth !== undefined) {
       throw new Refusal(
         'target.auth is a setting for DocumentDB. Remove it: Cassandra signs in with a password.',
@@ -39,8 +46,8 @@ export class CassandraConnection implements Connection<Row, Shape> {
     }
     const addresses = [parseAddress(source, 'source'), parseAddress(target, 'target')] as const;
     const attempts = [
-      Server.connect(addresses[0], 'source', job.source.consistency),
-      Server.connect(addresses[1], 'target'),
+      Server.connect(addresses[0], 'source', job.source.consistency, log),
+      Server.connect(addresses[1], 'target', undefined, log),
     ] as const;
     await Promise.allSettled(attempts);
     try {
@@ -73,7 +80,14 @@ export class CassandraConnection implements Connection<Row, Shape> {
       examiner.identify('source', selected),
       examiner.identify('target', selected),
     ]);
-    return { ...(await inspect(this.source, this.target, selected, job)), identities: { source, target } };
+    // Where the data center lacks replicas, any replica gives the sizes, so that the plan gets to its blocker.
+    const readable = async (server: Server, { database }: DatasetName): Promise<Server> =>
+      (await canServe(server, database)) ? server : server.readingAt('ONE');
+    const [from, to] = await Promise.all([
+      readable(this.source, selected.from),
+      readable(this.target, selected.to),
+    ]);
+    return { ...(await inspect(from, to, selected, job)), identities: { source, target } };
   }
 
   examiner(job: Job): Examiner {
@@ -81,12 +95,25 @@ export class CassandraConnection implements Connection<Row, Shape> {
   }
 
   open(dataset: CassandraDataset, job: Job): DatasetAccess<Row> {
+    ensureSameCenter(this.source, dataset.identities?.source);
+    ensureSameCenter(this.target, dataset.identities?.target);
     return new TableAccess(this.source, this.target, dataset, job);
   }
 
   async close(): Promise<void> {
     await Promise.all([this.source.close(), this.target.close()]);
   }
+}
+
+/** A host name, a load balancer or a changed secret can lead one connection to another center than the last. */
+function ensureSameCenter({ side, facts }: Server, identity: Identity | undefined): void {
+  if (!identity?.startsWith('[')) return;
+  const [cluster, dataCenter] = JSON.parse(identity) as string[];
+  if (cluster !== facts.cluster || dataCenter === facts.dataCenter) return;
+  throw new Refusal(
+    `The migration began with the data center "${dataCenter}" of the ${side}, and its connection string now leads ` +
+      `to "${facts.dataCenter}", which need not hold the same rows. Put dc=${dataCenter} in it.`,
+  );
 }
 
 function isSameServer(source: Server, target: Server): boolean {

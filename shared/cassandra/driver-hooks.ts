@@ -1,5 +1,6 @@
 // The only file that touches the driver's internals. The driver is pinned, and tests guard each hook.
 import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
 import type { Client } from 'cassandra-driver';
 
 interface FrameReader {
@@ -28,7 +29,8 @@ export const RAW_ROWS = { rawRows: true, copyBuffer: true };
 
 const DECODED_KEYSPACES = new Set(['system', 'system_schema']);
 
-const { Parser } = createRequire(import.meta.url)('cassandra-driver/lib/streams.js') as {
+const require = createRequire(import.meta.url);
+const { Parser } = require('cassandra-driver/lib/streams.js') as {
   Parser: { prototype: Parser };
 };
 const decodeRows = Parser.prototype.parseRows;
@@ -61,45 +63,99 @@ function sliceRows({ buf, offset }: FrameReader, columns: number): Buffer[] {
   return rows;
 }
 
-interface Pooled {
-  shutdown(waitForPending: boolean): Promise<void>;
+interface Connection {
+  netClient?: Socket;
+  writeQueue?: { setWriteError(error: Error): void };
+  openAsync(): Promise<void>;
+  startup(done: (error?: unknown) => void): void;
+  send(request: unknown, options: null): Promise<{ rows: Record<string, unknown>[] }>;
 }
 
-interface ClientInternals {
-  isShuttingDown: boolean;
-  hosts: { on(event: 'remove', listener: (host: Pooled) => void): void };
-  controlConnection: {
-    _refresh: (hosts?: unknown) => Promise<void>;
-    on(event: 'newConnection', listener: (error: unknown, connection: unknown, host?: Pooled) => void): void;
-  };
+interface ControlConnection {
+  options: unknown;
+  connection: Connection;
+  metadata: { initialized: boolean };
+  _createConnection(endpoint: string): Promise<Connection>;
+  _refreshHosts(initializing: boolean): Promise<void>;
+  _setLocalInfo(initializing: boolean, current: boolean, connection: Connection, result: unknown): void;
+  _refresh(): Promise<void>;
+  _nodeStatusChangeHandler(event: { up: boolean; inet: { address: { toString(): string } } }): void;
+}
+
+const Connection = require('cassandra-driver/lib/connection.js') as new (
+  endpoint: string,
+  version: null,
+  options: unknown,
+) => Connection;
+const { QueryRequest, options: OPTIONS } = require('cassandra-driver/lib/requests.js') as {
+  QueryRequest: new (query: string) => unknown;
+  options: unknown;
+};
+
+/** A client's first connection. */
+export interface Wire {
+  /** The node's row of `system.local`, as read on this very connection. */
+  local: Record<string, unknown>;
+  bytesRead(): number;
+  /** Fails all that waits on it, without a goodbye that a frozen node would never answer. */
+  cut(): void;
 }
 
 /**
- * After losing its last connection the driver replaces the host, but leaves the old one reconnecting for ever;
- * and a reconnection that is under way outlives `shutdown`. Either would keep the process from ending.
+ * Keeps a client to its contact point: it learns of no peers, and its control connection is never made again.
+ * The driver would send requests to whatever answers at a peer's address, and wait for each that is silent.
  */
-export function closeStrayHosts(client: Client): void {
-  const internals = client as unknown as ClientInternals;
-  const close = (host: Pooled): void => void host.shutdown(false).catch(() => undefined);
-  internals.hosts.on('remove', close);
-  internals.controlConnection.on('newConnection', (_error, _connection, host) => {
-    if (host && internals.isShuttingDown) close(host);
-  });
+export function holdToOneNode(client: Client, onStatus: (address: string, up: boolean) => void): Wire {
+  const control = controlOf(client);
+  let first: Connection | undefined;
+  let ended: Error | undefined;
+  const wire: Wire = {
+    local: {},
+    bytesRead: () => first?.netClient?.bytesRead ?? 0,
+    cut() {
+      ended = new Error('Socket was closed');
+      if (first) sever(first, ended);
+    },
+  };
+  control._createConnection = async (endpoint) => {
+    if (ended) throw ended;
+    first?.netClient?.destroy();
+    first = new Connection(endpoint, null, control.options);
+    await first.openAsync();
+    return first;
+  };
+  control._refreshHosts = async (initializing) => {
+    if (!initializing) return;
+    const { connection } = control;
+    const result = await connection.send(
+      new QueryRequest("SELECT * FROM system.local WHERE key='local'"),
+      null,
+    );
+    control._setLocalInfo(true, true, connection, result);
+    control.metadata.initialized = true;
+    wire.local = result.rows[0] ?? {};
+  };
+  control._refresh = () => Promise.resolve();
+  control._nodeStatusChangeHandler = ({ up, inet }) => onStatus(inet.address.toString(), up);
+  return wire;
 }
 
 /**
- * While connections keep breaking, the driver starts a second reconnection of its control connection during the first.
- * One then trips over the other, with a rejection that nothing handles, and the process ends.
+ * Sends OPTIONS on a new connection, without a STARTUP. Since 4.0, a node answers that even when all its threads for
+ * requests are busy. Gives the function that ends the attempt.
  */
-export function reconnectOneAtATime(client: Client): void {
-  const control = (client as unknown as ClientInternals).controlConnection;
-  const refresh = control._refresh.bind(control);
-  let running: Promise<void> | undefined;
-  control._refresh = (hosts) => {
-    // With hosts, it is the running one that tries the next of them.
-    if (hosts) return refresh(hosts);
-    return (running ??= refresh()
-      .catch(() => void setTimeout(() => void control._refresh(), 1000).unref())
-      .finally(() => (running = undefined)));
-  };
+export function knock(client: Client, endpoint: string, onAnswer: () => void): () => void {
+  const connection = new Connection(endpoint, null, controlOf(client).options);
+  connection.startup = (done) => void connection.send(OPTIONS, null).then(() => done(), done);
+  connection.openAsync().then(onAnswer, () => undefined);
+  return () => sever(connection, new Error('Socket was closed'));
+}
+
+function controlOf(client: Client): ControlConnection {
+  return (client as unknown as { controlConnection: ControlConnection }).controlConnection;
+}
+
+function sever({ writeQueue, netClient }: Connection, reason: Error): void {
+  writeQueue?.setWriteError(reason);
+  netClient?.on('error', () => undefined).destroy(reason);
 }

@@ -54,7 +54,7 @@ export function causeOf(error: unknown): unknown {
   return causes.find((cause) => cause instanceof errors.AuthenticationError) ?? causes[0] ?? error;
 }
 
-export function faultOf(error: unknown, side: Side): Fault {
+export function faultOf(error: unknown, side: Side, endpoint: string): Fault {
   if (error instanceof Fault) return error;
   const cause = causeOf(error);
   if (cause instanceof errors.ResponseError) return new ServerFault(side, cause.code, cause.message);
@@ -67,9 +67,9 @@ export function faultOf(error: unknown, side: Side): Fault {
     );
   }
   if (cause instanceof errors.OperationTimedOutError) {
-    return new Fault('timeout', side, `The ${side} did not answer in time.`);
+    return new Fault('timeout', side, `The ${side} did not answer in time at ${endpoint}.`);
   }
-  return new Fault('unavailable', side, `The ${side} cannot be reached: ${messageOf(cause)}`);
+  return new Fault('unavailable', side, `The ${side} cannot be reached at ${endpoint}: ${messageOf(cause)}`);
 }
 
 /** The server understood the request and will never carry it out. */

@@ -1,18 +1,22 @@
-import cassandra, { type Client, type QueryOptions, type types as Types } from 'cassandra-driver';
+import cassandra, { type QueryOptions, type types as Types } from 'cassandra-driver';
 import type { Side } from '../database/database.js';
-import type { Fault } from '../database/fault.js';
 import { retrying } from '../database/retry.js';
-import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
+import type { Log } from '../log.js';
 import { Semaphore } from '../util/semaphore.js';
 import type { CassandraAddress } from './address.js';
 import { routingKey } from './cells.js';
-import { openClient } from './client.js';
-import { CODE, faultOf, isInvalid, ServerFault } from './faults.js';
+import { chargeOf } from './client.js';
+import { CODE, ServerFault } from './faults.js';
+import { Nodes } from './nodes.js';
+import { untilSchemasAgree } from './schema-agreement.js';
+import { explainShortage } from './shortage.js';
+import { survey, type ServerFacts } from './survey.js';
 import { MOST_ROWS, RequestWindow } from './window.js';
 
 const { consistencies } = cassandra.types;
 
+export type { ServerFacts };
 export type Consistency = NonNullable<Job['source']['consistency']>;
 
 const LEVELS: Record<Consistency, number> = {
@@ -25,10 +29,10 @@ const LEVELS: Record<Consistency, number> = {
   ALL: consistencies.all,
 };
 
-/** Microsoft's advice for up to 200,000 RU/s. */
-const COSMOS_CONNECTIONS = 10;
 /** Sparse rows can need a statement each. Past this many they go unprepared, to spare the server's cache. */
 const MOST_PREPARED_WRITES = 2000;
+/** Each node's client keeps its own prepared statements, so a larger ring gets fewer. */
+const NODES_WITH_ALL_PREPARED = 8;
 
 export interface Statement {
   query: string;
@@ -52,17 +56,11 @@ export interface Acknowledgement {
   ms: number;
 }
 
-export interface ServerFacts {
-  cosmos: boolean;
-  majorVersion: number;
-  /** The class name without its package. */
-  partitioner: string;
-  cluster: string;
-  dataCenter: string;
-}
-
-/** One side's client. Whatever goes wrong in a request is thrown as a `Fault`. */
+/** One side's client. Whatever goes wrong in a request is thrown as a `Fault` or a `Refusal`. */
 export class Server {
+  readonly side: Side;
+  readonly address: CassandraAddress;
+  readonly facts: ServerFacts;
   readonly readLevel: Consistency;
   /** A row whose write has begun holds kilobytes of promises, so only enough begin to keep the widest window full. */
   readonly rowsBegun = new Semaphore(1.25 * MOST_ROWS);
@@ -71,36 +69,38 @@ export class Server {
   readonly #preparedWrites = new Set<string>();
 
   private constructor(
-    readonly side: Side,
-    readonly address: CassandraAddress,
-    readonly facts: ServerFacts,
-    private readonly client: Client,
+    private readonly ring: Nodes,
     consistency: Consistency | undefined,
   ) {
+    ({ side: this.side, address: this.address, facts: this.facts } = ring.cluster);
     // Most Cosmos DB accounts refuse quorum reads.
-    this.readLevel = consistency ?? (facts.cosmos ? 'LOCAL_ONE' : 'LOCAL_QUORUM');
+    this.readLevel = consistency ?? (this.facts.cosmos ? 'LOCAL_ONE' : 'LOCAL_QUORUM');
   }
 
-  static async connect(address: CassandraAddress, side: Side, consistency?: Consistency): Promise<Server> {
-    const { client, dataCenter } = await openClient(address, side, 1);
-    let facts: ServerFacts;
-    try {
-      facts = { ...(await probe(client, side)), dataCenter };
-    } catch (error) {
-      await client.shutdown();
-      throw error;
-    }
-    if (!facts.cosmos) return new Server(side, address, facts, client, consistency);
-    // The size of a pool is fixed when its client is made.
-    await client.shutdown();
-    const wider = await openClient(address, side, COSMOS_CONNECTIONS);
-    return new Server(side, address, facts, wider.client, consistency);
+  static async connect(
+    address: CassandraAddress,
+    side: Side,
+    consistency?: Consistency,
+    log?: Log,
+  ): Promise<Server> {
+    return new Server(await Nodes.open(await survey(address, side), log), consistency);
   }
 
+  /** The same connections, read at another level. Not to be closed. */
+  readingAt(level: Consistency): Server {
+    return new Server(this.ring, level);
+  }
+
+  /** Connects to one node of another data center, and reads single replicas there. The caller closes it. */
+  async visit(dataCenter: string): Promise<Server> {
+    return new Server(await this.ring.visit(dataCenter), 'LOCAL_ONE');
+  }
+
+  /** All that the ring has, reached or not. */
   get nodes(): { id: string | undefined; local: boolean }[] {
-    return this.client.hosts.values().map((host) => ({
-      id: (host.hostId as Types.Uuid | null)?.toString(),
-      local: host.datacenter === this.facts.dataCenter,
+    return this.ring.cluster.members.map(({ id, dataCenter }) => ({
+      id,
+      local: dataCenter === this.facts.dataCenter,
     }));
   }
 
@@ -109,21 +109,32 @@ export class Server {
     const rows: T[] = [];
     let pageState: string | undefined;
     do {
-      const page = await retrying(() => execute(this.client, this.side, query, params, { pageState }));
+      const page = await retrying(() => this.ring.read(query, params, { pageState }));
       rows.push(...(page.rows as T[]));
       pageState = page.pageState ?? undefined;
     } while (pageState !== undefined);
     return rows;
   }
 
+  /** One node's row of `system.local`, and its rows of `system.peers`. */
+  describeNodes<T>(): Promise<T[]> {
+    return retrying(async () => {
+      const link = await this.ring.next();
+      const pages = await Promise.all(
+        ['local', 'peers'].map((table) => link.execute(`SELECT * FROM system.${table}`)),
+      );
+      return pages.flatMap(({ rows }) => rows as T[]);
+    });
+  }
+
   /** The nodes that are down or do not answer, by address. */
   get absentNodes(): string[] {
-    return this.client.hosts.values().flatMap((host) => (host.isUp() ? [] : [host.address]));
+    return this.ring.absent;
   }
 
   /** The token of a partition key, as the ring's partitioner makes it. */
   tokenOf(key: Buffer[]): bigint {
-    return BigInt(String(this.client.metadata.newToken(routingKey(key)).getValue()));
+    return this.ring.cluster.tokenOf(routingKey(key));
   }
 
   async read(statement: Statement, rows: number, state?: Buffer): Promise<RawPage> {
@@ -136,7 +147,7 @@ export class Server {
       readTimeout,
     };
     const { answer: result } = await this.#window.send(1, () =>
-      execute(this.client, this.side, query, params, options),
+      this.ring.read(query, params, options).catch((error: unknown) => this.#explain(error, query, level)),
     );
     return {
       rows: result.rows as unknown as Buffer[],
@@ -158,82 +169,55 @@ export class Server {
 
   /** One at a time: concurrent changes make nodes disagree, and Cosmos DB throttles them apart from RU/s. */
   async changeSchema(query: string): Promise<void> {
-    await this.#schemaChange.use(() => retrying(() => execute(this.client, this.side, query)));
+    await this.#schemaChange.use(async () => {
+      const link = await retrying(async () => {
+        const chosen = await this.ring.next();
+        await chosen.execute(query);
+        return chosen;
+      });
+      await untilSchemasAgree(this.ring, link);
+    });
   }
 
   /** The time that a request takes which no table's throughput holds back. */
   async pingMs(): Promise<number> {
     const sent = performance.now();
-    await execute(this.client, this.side, 'SELECT key FROM system.local');
+    await this.ring.read('SELECT key FROM system.local');
     return performance.now() - sent;
   }
 
-  async close(): Promise<void> {
-    await this.client.shutdown();
+  close(): Promise<void> {
+    this.ring.close();
+    return Promise.resolve();
   }
 
   async #write(statements: Statement[]): Promise<Types.ResultSet> {
     const prepare = statements.every(({ query }) => this.#mayPrepare(query));
-    const options = { prepare, consistency: consistencies.localQuorum, logged: false };
-    const only = statements.length === 1 ? statements[0] : undefined;
+    const options: QueryOptions = { prepare, consistency: consistencies.localQuorum, logged: false };
     try {
-      return await (only
-        ? this.client.execute(only.query, only.params, options)
-        : this.client.batch(statements, options));
+      return await (this.ring.pick() ?? (await this.ring.next())).send(statements, options);
     } catch (error) {
-      throw clientFault(this.client, this.side, error);
+      return this.#explain(error, statements[0]?.query ?? '', 'LOCAL_QUORUM');
     }
+  }
+
+  /** The server tells how many replicas it missed, but not which, nor of what. */
+  async #explain(error: unknown, query: string, level: Consistency): Promise<never> {
+    if (!(error instanceof ServerFault) || this.facts.cosmos) throw error;
+    const { code, detail } = error;
+    if (code !== CODE.unavailable && code !== CODE.readTimeout && code !== CODE.writeTimeout) throw error;
+    const advice = code === CODE.unavailable ? await explainShortage(this, query, level) : '';
+    const more = [this.ring.absences, advice].filter(Boolean).join(' ');
+    throw more ? new ServerFault(this.side, code, `${detail}. ${more}`) : error;
   }
 
   #mayPrepare(query: string): boolean {
     if (this.#preparedWrites.has(query)) return true;
-    if (this.#preparedWrites.size >= MOST_PREPARED_WRITES) return false;
+    const shares = Math.ceil(this.ring.cluster.members.length / NODES_WITH_ALL_PREPARED);
+    if (this.#preparedWrites.size >= MOST_PREPARED_WRITES / shares) return false;
     this.#preparedWrites.add(query);
     return true;
   }
-}
-
-async function execute(
-  client: Client,
-  side: Side,
-  query: string,
-  params: unknown[] = [],
-  options: QueryOptions = {},
-): Promise<Types.ResultSet> {
-  try {
-    return await client.execute(query, params, options);
-  } catch (error) {
-    throw clientFault(client, side, error);
-  }
-}
-
-function clientFault(client: Client, side: Side, error: unknown): Fault {
-  const fault = faultOf(error, side);
-  // The driver hides why it could not prepare a statement again. Starting afresh brings the reason out.
-  if (fault instanceof ServerFault && fault.code === CODE.unprepared) client.metadata.clearPrepared();
-  return fault;
-}
-
-async function probe(client: Client, side: Side): Promise<Omit<ServerFacts, 'dataCenter'>> {
-  const ask = (query: string): Promise<Types.ResultSet> => retrying(() => execute(client, side, query));
-  const local = (await ask('SELECT release_version, partitioner, cluster_name FROM system.local')).first();
-  const version = String(local.release_version);
-  const tables = await ask('SELECT table_name FROM system_schema.tables LIMIT 1').catch((error: unknown) => {
-    if (!isInvalid(error)) throw error;
-    throw new Refusal(`The ${side} runs Cassandra ${version}; rangeferry needs 3.0 or later.`);
-  });
-  return {
-    cosmos: chargeOf(tables) !== undefined,
-    cluster: String(local.cluster_name),
-    majorVersion: Number.parseInt(version, 10) || 0,
-    partitioner: String(local.partitioner).replace(/^.*\./, ''),
-  };
-}
-
-function chargeOf(result: Types.ResultSet): number | undefined {
-  const payload = result.info.customPayload as Record<string, Buffer | undefined> | null | undefined;
-  const charge = payload?.RequestCharge;
-  return charge?.length === 8 ? charge.readDoubleBE(0) : undefined;
 }
 
 /** Adds up charges; the total stays absent until a server reports one. */

@@ -4,7 +4,7 @@ import { test } from 'node:test';
 import { promisify } from 'node:util';
 import cassandra from 'cassandra-driver';
 import { startCassandraSimulator } from '../../../local/simulator/cassandra/simulator.js';
-import { RAW_ROWS, reconnectOneAtATime } from '../../../shared/cassandra/driver-hooks.js';
+import { holdToOneNode, knock, RAW_ROWS } from '../../../shared/cassandra/driver-hooks.js';
 import { testKeyspace } from './harness.js';
 
 const { server, judge, from, defer } = await testKeyspace('hooks');
@@ -67,21 +67,22 @@ test('a client that has reconnected leaves nothing running once it is closed', a
   assert.equal(requests, 2);
 });
 
-test('two reconnections that overlap do not trip over each other', async () => {
+test('a client that is held to one node tells which, and a cut fails what waits on it', async () => {
   const made = client();
-  reconnectOneAtATime(made);
+  const wire = holdToOneNode(made, () => undefined);
   await made.connect();
-  const { controlConnection: control } = made as never as {
-    controlConnection: Record<string, () => Promise<void>>;
-  };
-  const register = control._registerToConnectionEvents;
-  let second: Promise<void> | undefined;
-  // The second begins at the worst moment: just before the first looks at the host that it has found.
-  control._registerToConnectionEvents = async () => {
-    await register.call(control);
-    second ??= control._refresh();
-  };
-  await control._refresh();
-  await second;
-  assert.equal((await made.execute(SELECT)).rowLength, 1);
+  const [[id]] = await judge.query('SELECT host_id FROM system.local');
+  assert.equal(String(wire.local.host_id).replaceAll('-', ''), id!.toString('hex'));
+  const before = wire.bytesRead();
+  await made.execute(SELECT);
+  assert.ok(wire.bytesRead() > before);
+  const waiting = Array.from({ length: 50 }, () => made.execute(SELECT));
+  wire.cut();
+  for (const { status } of await Promise.allSettled(waiting)) assert.equal(status, 'rejected');
+});
+
+test('a node answers a knock', async () => {
+  let end = () => {};
+  await new Promise<void>((answered) => (end = knock(raw, `127.0.0.1:${server.port}`, answered)));
+  end();
 });
