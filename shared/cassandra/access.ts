@@ -21,6 +21,7 @@ import { LatencyWatch } from './latency.js';
 import { prepare } from './prepare.js';
 import { dialOf } from './provision.js';
 import { lookUp, RangeReader, type View } from './reader.js';
+import { EveryReplica } from './replicas.js';
 import { Layout, probeReveals, type Row } from './row.js';
 import type { Server } from './server.js';
 import { keepsStamps, type CassandraDataset } from './shape.js';
@@ -47,6 +48,8 @@ export class TableAccess implements DatasetAccess<Row> {
   readonly tracker: TableTracker;
   readonly divide: DatasetAccess<Row>['divide'];
   readonly #source: View;
+  /** For all that judges the copy. */
+  readonly #wholeSource: View;
   /** The target's values without their write times and TTLs, which every table can give. */
   readonly #target: View;
   readonly #statements: Statements;
@@ -62,6 +65,7 @@ export class TableAccess implements DatasetAccess<Row> {
     const { from, to, shape } = dataset;
     const filter = compileFilter(dataset, shape.table);
     this.#source = { server: source, name: from, layout: new Layout(shape.table, shape.reveals), filter };
+    this.#wholeSource = { ...this.#source, replicas: new EveryReplica(source, from.database) };
     this.#target = { server: target, name: to, layout: new Layout(shape.table, 'none') };
     this.#statements = new Statements(
       to,
@@ -72,7 +76,7 @@ export class TableAccess implements DatasetAccess<Row> {
     this.#latency = new LatencyWatch(() => target.pingMs());
     this.indexes = targetIndexes(target, to);
     this.dial = dialOf(target, dataset);
-    this.tracker = new TableTracker(this.#source);
+    this.tracker = new TableTracker(this.#wholeSource);
     this.divide = dividerOf(this.#source, dataset);
   }
 
@@ -91,6 +95,7 @@ export class TableAccess implements DatasetAccess<Row> {
 
   reader({ side, bounds, cursor, keysOnly }: ReadRequest): Reader<Row> {
     const view = async (): Promise<View | undefined> => {
+      if (side === 'source' && !keysOnly) return this.#source;
       const full = await this.#view(side);
       if (!full || !keysOnly || full.filter) return full;
       // A partition that holds only static cells shows whatever is selected, so the keys are the same.
@@ -144,7 +149,7 @@ export class TableAccess implements DatasetAccess<Row> {
     return Promise.resolve(
       new RowComparer(
         this.dataset,
-        this.#source,
+        this.#wholeSource,
         this.#target,
         () => this.#view('target'),
         (context) => this.writer(context),
@@ -154,7 +159,7 @@ export class TableAccess implements DatasetAccess<Row> {
 
   /** Nothing for a target table that does not exist: it holds no rows. */
   async #view(side: Side): Promise<View | undefined> {
-    if (side === 'source') return this.#source;
+    if (side === 'source') return this.#wholeSource;
     if (this.#stampedTarget) return this.#stampedTarget;
     const { server, name } = this.#target;
     const { table } = this.dataset.shape;

@@ -7,9 +7,9 @@ import { splitCells } from './cells.js';
 import { qualified, quote } from './cql.js';
 import { isMultiCell } from './cql-type.js';
 import { unlessReadFails } from './read-failure.js';
-import { levelForAllReplicas } from './replicas.js';
+import { EveryReplica } from './replicas.js';
 import { isRevealed } from './row.js';
-import type { RawPage, Server, Statement } from './server.js';
+import type { Server } from './server.js';
 import type { CassandraDataset } from './shape.js';
 import { ringOf, splitRing, within } from './split.js';
 import { hasCounters } from './table.js';
@@ -17,13 +17,18 @@ import { hasCounters } from './table.js';
 /** Well within a server's time for one request. */
 const ROWS_PER_SLICE = 20_000;
 const ROWS_PER_PAGE = 5000;
-/** A replica that takes longer is left out. */
-const ALL_REPLICAS_MS = 8000;
 const MOST_SLICES = 5000;
 /** A count is part of a cutover's downtime. */
 const MOST_COUNT_MS = 60_000;
 /** The pace of the first seconds says little. */
 const WARM_UP_MS = 5000;
+
+function remarkOn(allAnswered: boolean | undefined): string | undefined {
+  if (allAnswered === undefined) return undefined;
+  return allAnswered
+    ? 'Every replica was asked.'
+    : 'Not every replica answered, so a write that reached only those may be missed.';
+}
 
 /** CQL keeps no count, so the server adds up each slice of the ring. The second time, the source says if rows expire. */
 export async function countRows(
@@ -40,19 +45,7 @@ export async function countRows(
   const selectors = ['count(*)', ...timed.map(({ name }) => `max(ttl(${quote(name)}))`)];
   const select = `SELECT ${selectors.join(', ')} FROM ${qualified(side === 'source' ? dataset.from : dataset.to)}`;
   const slices = splitRing(ringOf(server), clamp(Math.ceil(expected / ROWS_PER_SLICE), 1, MOST_SLICES));
-  const wider = side === 'source' ? await levelForAllReplicas(server, dataset.from.database) : undefined;
-  let level = server.absentNodes.length === 0 ? wider : undefined;
-  const read = async (statement: Statement): Promise<RawPage> => {
-    const page =
-      level &&
-      (await server
-        .read({ ...statement, level, timeoutMs: ALL_REPLICAS_MS }, ROWS_PER_PAGE)
-        .catch((error: unknown) => {
-          if (!(error instanceof Fault)) throw error;
-          level = undefined;
-        }));
-    return page || server.read(statement, ROWS_PER_PAGE);
-  };
+  const replicas = side === 'source' ? new EveryReplica(server, dataset.from.database) : undefined;
   const began = Date.now();
   let [count, drifts] = [0, asksTtl && timed.length === 0];
   try {
@@ -60,7 +53,9 @@ export async function countRows(
       const ms = Date.now() - began;
       if (ms > WARM_UP_MS && (ms / done) * slices.length > MOST_COUNT_MS)
         return { unknown: `the ${side} takes over ${formatDuration(MOST_COUNT_MS / 1000)} for that` };
-      const page = await retrying(() => unlessReadFails(read(within(select, table, bounds))));
+      const page = await retrying(() =>
+        unlessReadFails((replicas ?? server).read(within(select, table, bounds), ROWS_PER_PAGE)),
+      );
       if (!page) return { unknown: `the ${side} gives up on that, as it does for too many tombstones` };
       const { rows, charge } = page;
       const [figure, ...ttls] = rows[0] ? splitCells(rows[0]) : [];
@@ -74,8 +69,5 @@ export async function countRows(
       return { unknown: error.message };
     throw error;
   }
-  const remark = level
-    ? 'Every replica was asked.'
-    : 'Not every replica answered, so a row that only one of them holds may be missed.';
-  return { count, filtered: false, drifts, remark: wider && remark };
+  return { count, filtered: false, drifts, remark: remarkOn(replicas?.allAnswered) };
 }

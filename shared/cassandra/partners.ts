@@ -7,7 +7,7 @@ import { equalities, nameList, qualified } from './cql.js';
 import { isInvalid } from './faults.js';
 import { keyOf, partitionOf } from './keys.js';
 import { isReadFailure } from './read-failure.js';
-import { lookUp, type View } from './reader.js';
+import { lookUp, readFrom, type View } from './reader.js';
 import { Row } from './row.js';
 import type { Statement } from './server.js';
 import { tokenOf } from './split.js';
@@ -124,11 +124,11 @@ export class Partners {
   }
 
   async #read(statement: Statement, pageRows: number, found: Map<string, Row>): Promise<void> {
-    const { server, layout } = this.source;
+    const { layout } = this.source;
     let state: Buffer | undefined;
     do {
       const size = Math.min(pageRows + 1, this.#mostPageRows);
-      const page = await server.read(statement, size, state).catch((error: unknown) => {
+      const page = await readFrom(this.source, statement, size, state).catch((error: unknown) => {
         if (error instanceof Fault && error.kind === 'timeout' && !isReadFailure(error))
           this.#mostPageRows = Math.ceil(size / 2);
         throw error;

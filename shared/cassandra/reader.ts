@@ -11,7 +11,7 @@ import type { Filter } from './filter.js';
 import { keyCells, keyOf, partitionKeyOf, partitionOf } from './keys.js';
 import { isReadFailure, unlessReadFails } from './read-failure.js';
 import { Row, type Layout } from './row.js';
-import { Bill, type RawPage, type Server } from './server.js';
+import { Bill, type RawPage, type Server, type Statement } from './server.js';
 import { endsOf, ringOf, sliceBounds, tokenOf, within } from './split.js';
 import { keyColumns } from './table.js';
 import { wayPast } from './tombstones.js';
@@ -23,6 +23,17 @@ export interface View {
   name: DatasetName;
   layout: Layout;
   filter?: Filter;
+  /** Reads in the server's place, where more than the job's consistency is wanted. */
+  replicas?: Pick<Server, 'read'>;
+}
+
+export function readFrom(
+  { server, replicas }: View,
+  statement: Statement,
+  rows: number,
+  state?: Buffer,
+): Promise<RawPage> {
+  return (replicas ?? server).read(statement, rows, state);
 }
 
 const LOOKUPS_AT_ONCE = 64;
@@ -60,11 +71,11 @@ export class RangeReader implements Reader<Row> {
     const { server, name, layout } = view;
     const bounds = boundsFrom(view, this.bounds, position);
     const select = within(`SELECT ${layout.selectors} FROM ${qualified(name)}`, layout.table, bounds);
-    const page = await server.read(select, size, position.state);
+    const page = await readFrom(view, select, size, position.state);
     // A scan can be ended early without an error, so its end is asked for twice. On the target that costs RU,
     // and is done only for a page that is full.
     if (page.state || (server.side === 'target' && page.rows.length < size)) return page;
-    const again = await server.read(select, size, position.state);
+    const again = await readFrom(view, select, size, position.state);
     const charge = page.charge === undefined ? undefined : page.charge + (again.charge ?? 0);
     return { ...(again.state || again.rows.length > page.rows.length ? again : page), charge };
   }
@@ -131,12 +142,12 @@ function markCarriers(rows: Row[], earlierDigest: string): string {
 
 /** The first row whose key starts with these values. The filter is not applied. */
 export async function readFirst(view: View, params: Cell[], bill: Bill): Promise<Row | undefined> {
-  const { server, name, layout } = view;
+  const { name, layout } = view;
   const where = equalities(keyColumns(layout.table).slice(0, params.length));
   const query = `SELECT ${layout.selectors} FROM ${qualified(name)} WHERE ${where} LIMIT 1`;
   let state: Buffer | undefined;
   do {
-    const page = await server.read({ query, params }, 1, state);
+    const page = await readFrom(view, { query, params }, 1, state);
     bill.add(page.charge);
     if (page.rows[0]) return new Row(page.rows[0], layout, Date.now(), true);
     state = page.state;

@@ -23,9 +23,9 @@ export interface WayOn {
 }
 
 async function probe(view: View, bounds: string, state?: Buffer): Promise<'fails' | 'empty' | 'row'> {
-  const { server, name, layout } = view;
+  const { server, replicas = server, name, layout } = view;
   const select = within(`SELECT ${layout.selectors} FROM ${qualified(name)}`, layout.table, bounds);
-  const page = await unlessReadFails(server.read(select, 1, state));
+  const page = await unlessReadFails(replicas.read(select, 1, state));
   return !page ? 'fails' : page.rows.length > 0 || page.state ? 'row' : 'empty';
 }
 

@@ -34,7 +34,7 @@ export async function endpointsOf(source: string, target: string): Promise<Endpo
 /** Resolves the job's secrets and signs in on both sides, unless `check` throws. The caller closes the connection. */
 export async function connect(
   job: Job,
-  { secrets, entraToken }: Credentials,
+  { secrets, entraToken, log }: Credentials & Pick<ConnectRequest, 'log'>,
   check?: (endpoints: Endpoints) => void,
 ): Promise<Connected> {
   const source = await secrets.get(job.source.secret);
@@ -49,5 +49,5 @@ export async function connect(
     neverShow(value);
     return value;
   };
-  return { endpoints, connection: await kind.connect({ source, target, job, secret, entraToken }) };
+  return { endpoints, connection: await kind.connect({ source, target, job, secret, entraToken, log }) };
 }

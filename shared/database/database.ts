@@ -1,4 +1,5 @@
 import type { DatasetSettings, Job, ThroughputSetting } from '../job/schema.js';
+import type { Log } from '../log.js';
 import type { Comparer } from './comparing.js';
 import type { Examiner, Identity } from './examining.js';
 import type { Finding } from '../plan/finding.js';
@@ -205,6 +206,8 @@ export interface ConnectRequest {
   /** Fetches a secret that a connection string names, such as a certificate. */
   secret?: (name: string) => Promise<string>;
   entraToken: (scope: string) => Promise<{ token: string; expiresOnTimestamp: number }>;
+  /** Told when a node stops answering, and when it is back. */
+  log?: Log;
 }
 
 /** What the `kind.ts` of a database folder exports. */

@@ -126,7 +126,11 @@ export class Session {
     return this.once('link', async () => {
       const plan = await bindingPlan(this.store, this.ref.id);
       const check = plan && ((now: Endpoints): void => refuseOtherServers(this.ref.id, plan.endpoints, now));
-      return { ...(await connect(await this.job(), this.engine.options, check)), opened: new Map() };
+      const log: Log = (entry) => this.log(entry);
+      return {
+        ...(await connect(await this.job(), { ...this.engine.options, log }, check)),
+        opened: new Map(),
+      };
     });
   }
 

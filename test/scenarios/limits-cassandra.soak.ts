@@ -56,7 +56,11 @@ for (const version of ['3.11', '4.1'] as const) {
     assertProof(proof, 'qualified', { records: 'passed', quiet: 'passed', lifetimes: 'skipped' });
     assert.match(detailOf(proof, 'lifetimes'), /tells no TTLs or write times of e/);
     await judge.run(`UPDATE ${theirs} USING TIMESTAMP 3 SET e = e - {1} WHERE p = 3`);
-    const rows = await judge.query(`SELECT toJson(e), toJson(ttl(e)) FROM ${theirs} WHERE p IN (1, 2, 3)`);
-    assert.match(rows.join(' '), /^\[1\],\[(89\d\d|9000)\] \[1\],\[null\] null,null$/);
+    const sets = [];
+    for await (const { key, cells } of judge.rows(theirs))
+      sets.push(
+        `${key} ${cells.e!.expiries.map((expiry) => (expiry ? 'expires' : 'stays')).join() || 'none'}`,
+      );
+    assert.deepEqual(sets.sort(), ['0x00000001 expires', '0x00000002 stays', '0x00000003 none']);
   });
 }

@@ -1,39 +1,45 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { startRing } from '../../local/servers/cassandra-ring.js';
-import { exitCodeOf } from '../../local/cli/exit-code.js';
 import { fill, testKeyspace } from '../shared/cassandra/harness.js';
 import { CassandraJudge } from '../support/cassandra-judge.js';
-import { assertExit, detailOf, provingApp } from '../support/proof.js';
+import { assertExit, detailOf, printed, provingApp } from '../support/proof.js';
 
 const { server, judge, to } = await testKeyspace('replicas');
+/** Far more than a plan samples, since each read spreads the rows that it sees. */
+const ROWS = 20_000;
 const replication = (factor: number) =>
   `WITH replication = {'class': 'NetworkTopologyStrategy', 'west': ${factor}}`;
 
-test('at RF 3 with each row on one replica, no run or repair ends clean before all rows have arrived', async (t) => {
+test('at RF 3, a row or a value that only one replica has is missed by the copy, and found by the proof', async (t) => {
   const ring = await startRing();
   t.after(() => ring.stop());
-  const source = await CassandraJudge.connect(ring.port, { host: ring.nodes[0]!.host });
+  const source = await CassandraJudge.connect(ring.port, { host: ring.nodes[0]!.host, consistency: 'ALL' });
   t.after(() => source.close());
-  await source.run(
-    `CREATE KEYSPACE app ${replication(1)}`,
-    'CREATE TABLE app.rows (p int PRIMARY KEY, v int)',
+  const changeSchema = (...statements: string[]) => source.run(...statements).then(() => ring.whole());
+  const [rows, values] = ['rows', 'values'].map(
+    (name) => `CREATE TABLE app.${name} (p int PRIMARY KEY, v int)`,
   );
-  await ring.whole();
-  await fill(source, 300, (p) => `INSERT INTO app.rows (p, v) VALUES (${p}, 1)`);
-  await source.run(`ALTER KEYSPACE app ${replication(3)}`);
-  await ring.whole();
+  await changeSchema(`CREATE KEYSPACE app ${replication(3)}`, rows!, values!);
+  await fill(source, ROWS, (p) => `INSERT INTO app.values (p, v) VALUES (${p}, 0)`);
+  await changeSchema(`ALTER KEYSPACE app ${replication(1)}`);
+  for (const name of ['rows', 'values'])
+    await fill(source, ROWS, (p) => `INSERT INTO app.${name} (p, v) VALUES (${p}, 1)`);
+  await changeSchema(`ALTER KEYSPACE app ${replication(3)}`);
+  const arrived = async (name: string) =>
+    (await judge.query(`SELECT p FROM ${to}.${name} WHERE v = 1 ALLOW FILTERING`)).length;
 
   const app = await provingApp(t, { source: ring.uri, target: server.uri });
-  let report = await app.run({ datasets: [{ from: 'app.rows', to: `${to}.rows` }] });
-  assert.ok(report.totals.read < 300, 'a quorum sees only some of the rows');
+  const report = await app.run({ datasets: [{ from: 'app.*', to: `${to}.*` }] });
   assertExit(report, 3);
+  const { missing, different } = report.verification!;
+  assert.ok(missing > 0 && different > 0, `A quorum sees only some of them: ${printed(report)}`);
+  assert.deepEqual([missing, different], [ROWS - (await arrived('rows')), ROWS - (await arrived('values'))]);
   assert.match(
     detailOf(report.proof, 'source'),
     /the copy never read.*nodetool repair app.*source\.consistency: ALL/,
   );
-  for (let repairs = 0; repairs < 3 && exitCodeOf(report) !== 0; repairs++) report = await app.repair();
-  assertExit(report, 0);
-  assert.equal(await judge.count(`${to}.rows`), 300);
-  assert.equal(report.proof!.verdict, 'qualified');
+
+  assertExit(await app.repair(), 0);
+  assert.deepEqual([await arrived('rows'), await arrived('values')], [ROWS, ROWS]);
 });
