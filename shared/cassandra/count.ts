@@ -23,11 +23,10 @@ const MOST_COUNT_MS = 60_000;
 /** The pace of the first seconds says little. */
 const WARM_UP_MS = 5000;
 
-function remarkOn(allAnswered: boolean | undefined): string | undefined {
+function remarkOn({ absentNodes }: Server, allAnswered: boolean | undefined): string | undefined {
   if (allAnswered === undefined) return undefined;
-  return allAnswered
-    ? 'Every replica was asked.'
-    : 'Not every replica answered, so a write that reached only those may be missed.';
+  if (allAnswered) return 'Every replica was asked.';
+  return `${absentNodes.join(', ') || 'A replica'} did not answer, so a write that reached no other may be missed.`;
 }
 
 /** CQL keeps no count, so the server adds up each slice of the ring. The second time, the source says if rows expire. */
@@ -69,5 +68,5 @@ export async function countRows(
       return { unknown: error.message };
     throw error;
   }
-  return { count, filtered: false, drifts, remark: remarkOn(replicas?.allAnswered) };
+  return { count, filtered: false, drifts, remark: remarkOn(server, replicas?.allAnswered) };
 }
