@@ -53,7 +53,8 @@ export class Link {
       protocolOptions: { maxVersion: 4 },
       pooling: { coreConnectionsPerHost: { [types.distance.local]: connections } },
       socketOptions: { connectTimeout: CONNECT_TIMEOUT_MS / 2, readTimeout: CONNECT_TIMEOUT_MS },
-      queryOptions: { readTimeout: REQUEST_TIMEOUT_MS },
+      // The driver ignores a time-out among its `queryOptions`.
+      profiles: [new cassandra.ExecutionProfile('default', { readTimeout: REQUEST_TIMEOUT_MS })],
       policies: {
         loadBalancing: new policies.loadBalancing.RoundRobinPolicy(),
         retry: new policies.retry.FallthroughRetryPolicy(),

@@ -67,7 +67,8 @@ export function faultOf(error: unknown, side: Side, endpoint: string): Fault {
     );
   }
   if (cause instanceof errors.OperationTimedOutError) {
-    return new Fault('timeout', side, `The ${side} did not answer in time at ${endpoint}.`);
+    // Not the fault of the node that was asked: it may be waiting for another.
+    return new Fault('timeout', side, `The ${side} did not answer in time.`);
   }
   return new Fault('unavailable', side, `The ${side} cannot be reached at ${endpoint}: ${messageOf(cause)}`);
 }
