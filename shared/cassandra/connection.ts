@@ -112,7 +112,8 @@ function ensureSameCenter({ side, facts }: Server, identity: Identity | undefine
   if (cluster !== facts.cluster || dataCenter === facts.dataCenter) return;
   throw new Refusal(
     `The migration began with the data center "${dataCenter}" of the ${side}, and its connection string now leads ` +
-      `to "${facts.dataCenter}", which need not hold the same rows. Put dc=${dataCenter} in it.`,
+      `to "${facts.dataCenter}", which need not hold the same rows. Put dc=${dataCenter} in it, ` +
+      'or cancel the migration and begin another.',
   );
 }
 

@@ -85,7 +85,7 @@ async function holdAgainst(here: Server, center: string, datasets: CassandraData
       if (!found) return;
       const message =
         `The data center "${dataCenter}" lacks ${found.missing} of ${found.of} sampled rows of ${fullName(from)} that ` +
-        `"${center}" has, or has older ones. Read the other with dc=${center}, or first run ` +
+        `"${center}" has, or has older ones. Migrate from the other, with dc=${center}, or first run ` +
         `"nodetool rebuild -- ${center}" on the nodes of "${dataCenter}", or "nodetool repair --full".`;
       findings.push({
         code: 'incomplete-center',

@@ -1,0 +1,3 @@
+import { testRingOf } from './old-ring.js';
+
+await testRingOf('3.11');
