@@ -69,6 +69,7 @@ export function describeStep(step: Step): string {
   const parts = Object.entries(step).map(([field, value]) => {
     if (field === 'meanwhile') return value && describeMeanwhile(value as Meanwhile);
     if (field === 'nth') return `#${value}`;
+    if (field === 'in' && typeof value === 'number') return `in ${value}`;
     return typeof value === 'boolean' ? value && field : value;
   });
   return parts.filter(Boolean).join(' ');

@@ -13,7 +13,7 @@ import {
   valueColumnsOf,
   whereOf,
 } from './contents.js';
-import type { ClockKind, WriteKind } from './history.js';
+import { type ClockKind, NTHS_PER_ROW, type WriteKind } from './history.js';
 import {
   addElement,
   assign,
@@ -88,6 +88,7 @@ export class Application {
     const columns = valueColumnsOf(table);
     const regular = columns.filter(({ kind }) => kind === 'regular');
     const column = pick(regular, nth);
+    const nthRow = Math.floor(nth / NTHS_PER_ROW);
     const insertNew = (some = columns, using = stamp()) => [
       insert(table, newKey(table, notes), number, using, some),
     ];
@@ -97,7 +98,7 @@ export class Application {
     switch (how) {
       case 'insert': {
         if (!isClustered(table) || hasCounters(table) || nth % 2 === 0) return insertNew();
-        const besideOthers = { p: pick(notes.keys, nth)!.p, c: number };
+        const besideOthers = { p: pick(notes.keys, nthRow)!.p, c: number };
         notes.keys.push(besideOthers);
         return [insert(table, besideOthers, number, stamp(), regular)];
       }
@@ -132,7 +133,7 @@ export class Application {
 
     // Whether a row outlives its last cell is hidden, so one with a fading cell keeps its others.
     const steady = rows.filter((row) => row.p >= 0 && !isStaticOnly(table, row) && !row.cells.some(isFading));
-    const row = pick(steady, nth);
+    const row = pick(steady, nthRow);
     if (!row) return instead('insert');
     const own = ownCellsOf(row);
     const element = pick(

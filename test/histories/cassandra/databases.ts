@@ -187,6 +187,7 @@ export class CassandraDatabases implements Databases<Change> {
         ? undefined
         : {
             counters: hasCounters(table),
+            keysOnly: valueColumnsOf(table).length === 0,
             statements: statements.map((each) => each.replaceAll(TABLE_NAME, name)),
             ...more,
           };

@@ -10,7 +10,7 @@ import {
   valueColumnsOf,
   whereOf,
 } from './contents.js';
-import type { Damage, SchemaChange } from './history.js';
+import { type Damage, NTHS_PER_ROW, type SchemaChange } from './history.js';
 import { addElement, DAY, insert, remove, TABLE_NAME, update, updateIn } from './statements.js';
 
 /** The application never gets this far. */
@@ -65,7 +65,7 @@ export function damage(
   }
   const row = pick(
     rows.filter((each) => each.p >= 0 && !isStaticOnly(table, each)),
-    nth,
+    Math.floor(nth / NTHS_PER_ROW),
   );
   if (!row) return { statements: [] };
   const column = pick(valueColumnsOf(table), nth);

@@ -27,6 +27,7 @@ import {
   type History,
   LONG_LIVED,
   type Meanwhile,
+  NTHS_PER_ROW,
   ROW_DAMAGE,
   SCHEMA_CHANGES,
   type SchemaChange,
@@ -155,10 +156,28 @@ function historyOf(
 const mend = just<Step[]>([{ do: 'repair', verifyFirst: true }]);
 
 /** An offline job, and an incremental one that has missed deletes, come right by a repair. */
-function everyday(mode: Mode): Arbitrary<History> {
+function everyday(mode: Mode, fixed?: Partial<Setting>): Arbitrary<History> {
   const change = everydayChange(mode);
   const end = { offline: mend, incremental: fc.oneof(just<Step[]>([]), mend), online: ending(mode) }[mode];
-  return historyOf(mode, change, inTurn<Step>(stepsOf(mode, change, 8), end));
+  return historyOf(mode, change, inTurn<Step>(stepsOf(mode, change, 8), end), fixed);
+}
+
+/** Many writes to a few rows, so that each meets what the others have left, in the source and in the target. */
+function crowded(mode: Mode): Arbitrary<History> {
+  const toFewRows = <C extends { nth: number }>(change: Arbitrary<C>) =>
+    change.map((each) => ({ ...each, in: 0, nth: each.nth % (3 * NTHS_PER_ROW) }));
+  const change = weighted<Change>(
+    [20, toFewRows(writeOf(...ADDITIONS, 'expiringCell', ...DELETES.filter((how) => how !== 'truncate')))],
+    [1, toFewRows(writeOf('fadingCell'))],
+    [1, toFewRows(damage(...ROW_DAMAGE))],
+  );
+  const changes = upTo(12, change);
+  const catchUp = just<Step[]>([{ do: mode === 'online' ? 'catchUp' : 'run' }]);
+  const steps =
+    mode === 'online'
+      ? inTurn<Step>(changes, catchUp, changes)
+      : inTurn<Step>(changes, mend, changes, fc.oneof(mend, inTurn<Step>(catchUp, mend, catchUp)));
+  return historyOf(mode, change, steps, { verify: 'full' });
 }
 
 /** For each check, steps that no other check can notice, and a job under which that is so. */
@@ -221,7 +240,7 @@ function wild(mode: Mode): Arbitrary<History> {
 function onRing(mode: Mode): Arbitrary<History> {
   return fc
     .record({
-      history: everyday(mode),
+      history: everyday(mode, { verify: 'full' }),
       out: nodeOut,
       when: fc.noShrink(among('before', 'copy', 'later', 'later')),
       place: fc.noShrink(nth),
@@ -249,7 +268,8 @@ export function historiesOn(topology: Topology): Arbitrary<History> {
   if (topology === 'ring') return inAnyMode(onRing);
   const aimedAt = (check: Check) => fc.oneof(...AIMS[check].map(aimed));
   return weighted(
-    [8, inAnyMode(everyday)],
+    [6, inAnyMode(everyday)],
+    [5, inAnyMode(crowded)],
     [4, fc.oneof(...CHECKS.map(aimedAt))],
     [5, fc.oneof(aimedAt('lifetimes'), aimedAt('quiet'))],
     [3, inAnyMode(wild)],

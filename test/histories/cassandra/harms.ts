@@ -6,6 +6,7 @@ import type { Difference } from './witness.js';
 /** What a change turned out to do. */
 export interface Result {
   counters?: boolean;
+  keysOnly?: boolean;
   difference?: Difference;
 }
 
@@ -41,9 +42,10 @@ export function curesFor(
       return LASTING;
     case 'damageTarget': {
       if (!ROW_DAMAGE.some((how) => how === change.how)) return LASTING;
-      // The manual: a counter that was deleted stays wrong, and so does a row behind a delete dated in the future.
+      // A counter that was deleted stays wrong. So does what is dated in the future and hides it: a delete, or a bare key.
+      const removes = change.how.startsWith('remove');
       const inFuture = setting.clock === 'future' && change.clock === 'application';
-      const stays = change.how.startsWith('remove') && (result.counters || inFuture);
+      const stays = (removes && result.counters) || (inFuture && (removes || result.keysOnly));
       return stays ? LASTING : untilCompared(['repair']);
     }
     default:

@@ -58,6 +58,9 @@ export interface Setting extends common.Setting {
   replace: boolean;
 }
 
+/** So many values of `nth` in a row pick one row, and a column or element of it each. */
+export const NTHS_PER_ROW = 8;
+
 /** `in` counts through the setting's tables, round and round. */
 export type TableChange =
   | { do: 'write'; in: number; how: WriteKind; nth: number }

@@ -6,7 +6,8 @@ import { CassandraJudge, type Cell } from '../../support/cassandra-judge.js';
 import type { Cluster } from '../kind.js';
 import type { RingEvent } from './history.js';
 
-const UNAVAILABLE = /^Cassandra error 4096:/;
+/** Too few replicas are known to be alive, or the ring has been stopped. */
+const ENDS_THE_WAIT = /^Cassandra error 4096:|connection closed/;
 const ASK_EVERY_MS = 500;
 
 export interface Server extends Cluster {
@@ -90,8 +91,8 @@ export class RingServer implements Server {
   }
 
   async stop() {
-    await this.#disconnect();
     await this.ring.stop();
+    await this.#disconnect();
   }
 
   async #disconnect() {
@@ -105,10 +106,12 @@ export class RingServer implements Server {
     const { port, nodes } = this.ring;
     const { host } = nodes.find((node) => node !== this.#out?.node)!;
     const ofAll = await CassandraJudge.connect(port, { host, consistency: 'ALL' });
-    for (let knows = !this.#out; !knows; await sleep(ASK_EVERY_MS)) {
+    let waits = this.#out !== undefined;
+    while (waits) {
       ofAll
         .query('SELECT session_id FROM system_traces.sessions')
-        .catch(({ message }: Error) => (knows ||= UNAVAILABLE.test(message)));
+        .catch(({ message }: Error) => (waits &&= !ENDS_THE_WAIT.test(message)));
+      await sleep(ASK_EVERY_MS);
     }
     ofAll.close();
     return CassandraJudge.connect(port, { host, consistency: 'QUORUM' });
