@@ -1,8 +1,9 @@
 import { EXPIRY_TOLERANCE_MS, type Comparison } from '../database/comparing.js';
 import { elementsOf, int32, joinCells, sameCell, splitCells, type Cell } from './cells.js';
 import { isBuiltIn, isCollection, isMultiCell } from './cql-type.js';
+import { keyOf } from './keys.js';
 import { isList, MOST_LIST_OFFSET_MICROS } from './lists.js';
-import { isWallClock, newestTime, stampsOf, type Place, type Row, type Stamp } from './row.js';
+import { isWallClock, newestTime, stampsOf, staticsOf, type Place, type Row, type Stamp } from './row.js';
 
 /** One cell as Cassandra stores it: a whole value, or an element or field of one that is not frozen. */
 export interface Atom {
@@ -90,6 +91,15 @@ export function differingColumns(source: Row, target: Row): Map<Place, Aspect> {
   return found;
 }
 
+function isLaterList(source: Row, target: Row, place: Place): boolean {
+  const held = target.layout.places.find(({ value }) => value === place.value);
+  if (!held || !isList(place.column)) return false;
+  const [ours = 0n, theirs = 0n] = [stampsOf(source.cells(), place), stampsOf(target.cells(), held)].map(
+    newestTime,
+  );
+  return theirs > ours;
+}
+
 /** Names a column as a SELECT would: `price`, `ttl(price)`, `writetime(price)`. */
 export function compareRows(source: Row, target: Row): Comparison {
   // Equal TTLs mean equal instants only when both were read at about the same time.
@@ -101,5 +111,11 @@ export function compareRows(source: Row, target: Row): Comparison {
       aspect === 'value' ? column.name : `${aspect}(${column.name})`,
     ),
     onlyWriteTimes: found.length > 0 && found.every(([, aspect]) => aspect === 'writetime'),
+    // A list keeps the time of an item that has expired since.
+    retimed:
+      found.length > 0 &&
+      found.every(([place, aspect]) => aspect === 'writetime' && isLaterList(source, target, place)),
+    sharedKey:
+      found.length > 0 && found.every(([{ column }]) => column.static) ? keyOf(staticsOf(source)) : undefined,
   };
 }

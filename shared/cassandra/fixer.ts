@@ -1,22 +1,19 @@
 import type { Fix } from '../database/comparing.js';
 import { type Verdict, type Writer, type WriteResult, WRITTEN } from '../database/database.js';
-import { joinCells } from './cells.js';
 import { deleteColumns, deleteParts } from './deletes.js';
 import { differingColumns } from './differing-columns.js';
-import { retimed, ROUNDS, timeOf, untoldTimeOf } from './fix-times.js';
+import { newestOf, retimed, roundsOf, timeOf, untoldTimeOf } from './fix-times.js';
 import { keyCells, keyOf, partitionKeyOf, partitionOf } from './keys.js';
 import { lifeHiddenIn } from './lifetimes.js';
 import { Outcome, outlast } from './outlast.js';
 import { holdsPartition, readFirst, readRow, type View } from './reader.js';
-import { isStaticOnly, Row, type Place } from './row.js';
+import { Retiming } from './retiming.js';
+import { isStaticOnly, type Place, type Row, staticsOf } from './row.js';
 import type { Statement } from './server.js';
-import { hasCounters, keyColumns } from './table.js';
+import { hasCounters } from './table.js';
 import { verdictOf } from './verdicts.js';
 
 type RowFix = Fix<Row>;
-
-/** A static list is written by whichever row of its partition comes first. */
-const MOST_PARTITIONS_REMEMBERED = 100_000;
 
 /** How far a fix has come, so that a throttle does not send it back to its start. */
 interface Progress {
@@ -39,29 +36,21 @@ function isStatic({ column }: Place): boolean {
   return column.static === true;
 }
 
-/** The row as its partition's static values alone, so that writing it leaves the row's own life as it is. */
-function staticsOf(row: Row): Row {
-  const { table } = row.layout;
-  const cells = row.cells().fill(null, table.partitionKey.length, keyColumns(table).length);
-  return new Row(joinCells(cells), row.layout, row.readAt, true);
-}
-
 /** Deletes what the source lacks, and hands the rest to the copy's writer. It goes in rounds: see fix-times.ts. */
 export class RowFixer implements Writer<RowFix> {
   readonly maxBatch = { records: 64, bytes: 4 * 1024 * 1024 };
   readonly #progress = new WeakMap<RowFix, Progress>();
   /** Two rows that wrote one partition's static lists or counters at once would double them. */
-  readonly #staticsTaken = new Set<string>();
-  readonly #rounds: number;
+  readonly #staticsTaken = new Map<string, RowFix>();
+  readonly #retiming: Retiming;
 
   constructor(
     private readonly sides: FixerSides,
     private readonly writer: Writer<Row>,
     /** Called before a row gets a write time that is not the application's. */
-    private readonly onRetime: (row: Row) => Promise<void>,
+    onRetime: (row: Row) => Promise<void>,
   ) {
-    // A counter that has been deleted may come back with its old value, which the next round takes off.
-    this.#rounds = sides.stamped || hasCounters(sides.source.layout.table) ? ROUNDS : 1;
+    this.#retiming = new Retiming(sides.source, onRetime);
   }
 
   async write(fixes: RowFix[]): Promise<WriteResult> {
@@ -83,38 +72,39 @@ export class RowFixer implements Writer<RowFix> {
       return WRITTEN;
     } catch (error) {
       return verdictOf(error, subject, this.sides.target.name);
+    } finally {
+      if (this.#staticsTaken.get(partitionOf(subject)) === fix)
+        this.#staticsTaken.delete(partitionOf(subject));
     }
   }
 
   async #rewrite(fix: RowFix, source: Row, outcome: Outcome): Promise<Verdict> {
     const progress = this.#progress.get(fix) ?? (await this.#begin(fix, source, outcome));
     this.#progress.set(fix, progress);
-    for (
-      ;
-      progress.round < this.#rounds && (progress.missing || progress.wrong.length > 0);
-      progress.round++
-    ) {
+    // A counter that has been deleted may come back with its old value, which the next round takes off.
+    const rounds = this.sides.stamped || hasCounters(source.layout.table) ? roundsOf(fix) : 1;
+    for (; progress.round < rounds && (progress.missing || progress.wrong.length > 0); progress.round++) {
       const row = this.#rowFor(fix, source, progress);
-      await this.#announce(source, progress.round, row !== undefined);
+      await this.#announce(fix, progress.round, progress.wrong, row !== undefined);
       for (const statement of this.#deletesFor(fix, source, progress)) await this.#send(statement, outcome);
       const { verdicts = [], charge, delayed } = row ? await this.writer.write([row]) : {};
       outcome.add(charge);
       outcome.delayed ||= delayed === true;
       const [verdict = WRITTEN] = verdicts;
       if (verdict.kind !== 'written' && verdict.kind !== 'present') return verdict;
-      if (progress.round < this.#rounds - 1) await this.#readBack(source, progress, outcome);
+      if (progress.round < rounds - 1) await this.#readBack(source, progress, outcome);
     }
     return WRITTEN;
   }
 
-  async #begin({ target }: RowFix, source: Row, outcome: Outcome): Promise<Progress> {
+  async #begin(fix: RowFix, source: Row, outcome: Outcome): Promise<Progress> {
+    const { target } = fix;
     const wrong = target
       ? [...differingColumns(source, target).keys()]
       : await this.#absentFrom(source, outcome);
     const partition = partitionOf(source);
     const writesStatics = wrong.some(isStatic) && !this.#staticsTaken.has(partition);
-    if (this.#staticsTaken.size >= MOST_PARTITIONS_REMEMBERED) this.#staticsTaken.clear();
-    if (writesStatics) this.#staticsTaken.add(partition);
+    if (writesStatics) this.#staticsTaken.set(partition, fix);
     return { round: 0, wrong: wrong.filter((place) => writesStatics || !isStatic(place)), missing: !target };
   }
 
@@ -128,8 +118,19 @@ export class RowFixer implements Writer<RowFix> {
   }
 
   /** A delete a tick above the target's newest cell is no later than the application's own. */
-  async #announce(row: Row, round: number, writes: boolean): Promise<void> {
-    if (this.sides.stamped && round >= (writes ? 1 : 2)) await this.onRetime(row);
+  async #announce(
+    { source, target }: RowFix,
+    round: number,
+    places: Place[],
+    writes: boolean,
+  ): Promise<void> {
+    const [row, held] = [
+      source ?? target,
+      newestOf([target], source || places.length > 0 ? places : undefined),
+    ];
+    if (!row || !this.sides.stamped) return;
+    const foreign = round === 0 && held !== undefined && (await this.#retiming.isStrangers(held, source));
+    if (foreign || round >= (writes ? 1 : 2)) await this.#retiming.note(row, places);
   }
 
   #deletesFor(fix: RowFix, source: Row, { round, wrong }: Progress): Statement[] {
@@ -159,6 +160,8 @@ export class RowFixer implements Writer<RowFix> {
     const timed = round === 0 ? part : retimed(part, (place) => timeOf(fix, round, [place]));
     const row = touchesRow ? timed : staticsOf(timed);
     row.carriesStatics = true;
+    // Where the target tells no times, setting a collection is the best way to delete what else it holds.
+    row.adds = round === 0 && fix.target?.layout.places.every(({ stamp }) => stamp !== undefined) === true;
     row.untoldTime = untoldTimeOf(fix, round, wrong);
     return row;
   }
@@ -170,7 +173,8 @@ export class RowFixer implements Writer<RowFix> {
     progress.missing = !held;
     if (!held) return;
     const aspects = differingColumns(source, held);
-    if (progress.wrong.some((place) => aspects.get(place) === 'writetime')) await this.onRetime(source);
+    const higher = progress.wrong.filter((place) => aspects.get(place) === 'writetime');
+    if (higher.length > 0) await this.#retiming.note(source, higher);
     progress.wrong = progress.wrong.filter((place) => (aspects.get(place) ?? 'writetime') !== 'writetime');
   }
 
@@ -201,8 +205,8 @@ export class RowFixer implements Writer<RowFix> {
     const cells = row.cells();
     const dated =
       statics.length > 0 ? statics : row.layout.places.filter((each) => !isStatic(each) && cells[each.value]);
-    for (let round = 0; round < ROUNDS; round++) {
-      await this.#announce(row, round, false);
+    for (let round = 0; round < roundsOf(fix); round++) {
+      await this.#announce(fix, round, statics, false);
       const time = stamped ? timeOf(fix, round, dated) : undefined;
       await this.#send(deleteColumns(target.name, row, statics, time), outcome);
       if (!stamped || !(await outlast(holds, outcome))) return;

@@ -10,7 +10,7 @@ import { type Cursor, cursorText, ENDED, parseCursor } from './cursor.js';
 import type { Filter } from './filter.js';
 import { keyCells, keyOf, partitionKeyOf, partitionOf } from './keys.js';
 import { isReadFailure, unlessReadFails } from './read-failure.js';
-import { Row, type Layout } from './row.js';
+import { Row, staticsOf, type Layout } from './row.js';
 import { Bill, type RawPage, type Server, type Statement } from './server.js';
 import { endsOf, ringOf, sliceBounds, tokenOf, within } from './split.js';
 import { keyColumns } from './table.js';
@@ -170,13 +170,20 @@ export async function readRow(view: View, key: string, bill: Bill): Promise<Row 
   return row && keyOf(row) === key ? row : undefined;
 }
 
+/** The static values of a partition without rows have arrived, also while the target has rows there. Those are extras. */
+async function readCopy(view: View, key: string, bill: Bill): Promise<Row | undefined> {
+  const cells = keyCells(key);
+  const row = await readFirst(view, cells, bill);
+  return row && cells.length < keyColumns(view.layout.table).length ? staticsOf(row) : row;
+}
+
 export async function lookUp(view: View | undefined, keys: readonly string[]): Promise<Lookup<Row>> {
   if (view === undefined) return { records: keys.map(() => undefined) };
   const bill = new Bill();
   const carried = new Set<string>();
   // Each key is retried by itself, or a long list would never get through a small budget in one go.
   const records = await mapLimited(keys, LOOKUPS_AT_ONCE, async (key) => {
-    const row = await retrying(() => readRow(view, key, bill));
+    const row = await retrying(() => (view.server.side === 'target' ? readCopy : readRow)(view, key, bill));
     if (row === undefined || view.filter?.matches(row.cells()) === false) return undefined;
     row.carriesStatics = !carried.has(partitionOf(row));
     carried.add(partitionOf(row));

@@ -85,6 +85,8 @@ export class Row implements RawRecord {
   landed = false;
   /** The write time for what the source tells none of, where the usual guess would lose against the target's. */
   untoldTime: bigint | undefined;
+  /** Its sets and maps are added to the target's. Setting one would also delete what is older than its oldest element. */
+  adds = false;
   /** Only an `UnreadPartition` has these. */
   declare readonly unreadable?: RawRecord['unreadable'];
   declare readonly unreadKey?: string;
@@ -161,4 +163,11 @@ export function isWallClock(time: bigint): boolean {
 /** A partition that holds static cells and no row is read as one row without clustering values. */
 export function isStaticOnly(table: Table, cells: Cell[]): boolean {
   return table.clustering.length > 0 && cells[table.partitionKey.length] === null;
+}
+
+/** The row as its partition's static values alone, so that writing it leaves the row's own life as it is. */
+export function staticsOf(row: Row): Row {
+  const { table } = row.layout;
+  const cells = row.cells().fill(null, table.partitionKey.length, keyColumns(table).length);
+  return new Row(joinCells(cells), row.layout, row.readAt, true);
 }

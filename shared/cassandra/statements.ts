@@ -1,6 +1,7 @@
 import type { DatasetName } from '../database/database.js';
 import { assignmentsOf, inPieces, MOST_STATEMENT_BYTES, type Assignment } from './assignments.js';
 import { int64, type Cell } from './cells.js';
+import { isBuiltIn, isMultiCell } from './cql-type.js';
 import { equalities, nameList, qualified, quote } from './cql.js';
 import { plainRow, ttlLeft } from './plain-row.js';
 import { isStaticOnly, newestTime, stampsOf, type Place, type Row, type Stamp } from './row.js';
@@ -77,7 +78,16 @@ export class Statements {
       for (const group of groups) {
         if (group.plain && group.regular && (!insert || lifeOf(group) > lifeOf(insert))) insert = group;
       }
-      if (insert === undefined) {
+      // Of a row that is written in part, the target has the rest, whose life the part must not cut short.
+      const rest = row.layout.places.filter(({ column, value }) => !column.static && !cells[value]);
+      const lives = rest
+        .flatMap((place) => stampsOf(cells, place))
+        .filter(({ time }) => time !== undefined)
+        .map(lifeOf);
+      const amends = (row.adds || lives.length > 0) && groups.some(({ regular }) => regular);
+      const own = insert && lifeOf(insert);
+      if (own !== undefined && lives.some((life) => life > own)) insert = undefined;
+      else if (insert === undefined && !amends) {
         insert = { ...this.#keyStamp(row, cells), assignments: [], plain: true, regular: true, bytes: 0 };
         groups.push(insert);
       }
@@ -115,10 +125,12 @@ export class Statements {
       const value = cells[place.value];
       if (!value || (place.column.static && !row.carriesStatics) || only?.(place) === false) continue;
       const own = apart && place.column.static ? statics : groups;
+      const adds = row.adds && place.stamp !== undefined && isSetOrMap(place.column);
       const guess = (): Stamp => this.#guessedStamp(row, cells, place);
       for (const assignment of assignmentsOf(this.table, cells, place, value, listOffset, guess).flatMap(
         inPieces,
       )) {
+        if (adds && assignment.how === 'set') assignment.how = 'add';
         const { time, ttl, how } = assignment;
         const plain = how === 'set';
         const fits = (each: Group): boolean =>
@@ -185,6 +197,10 @@ function ttlsOf(row: Row, cells: Cell[], statics: boolean): Set<number> {
   const places = row.layout.places.filter(({ column }) => (column.static ?? false) === statics);
   const stamps = places.flatMap((place) => stampsOf(cells, place));
   return new Set(stamps.flatMap(({ time, ttl }) => (time === undefined ? [] : [ttl])));
+}
+
+function isSetOrMap({ type }: Column): boolean {
+  return isMultiCell(type) && (isBuiltIn(type, 'set') || isBuiltIn(type, 'map'));
 }
 
 function lifeOf({ ttl }: Stamp): number {

@@ -51,7 +51,7 @@ export function summing(
       await sleep(reads * 30);
       const began = performance.now();
       const row = await retrying(() => readRow(view, keyOf(first), new Bill()));
-      if (!row) break;
+      if (!row || view.filter?.matches(row.cells()) === false) break;
       const [earliest, latest] = secondsOf(row, performance.now() - began);
       row.carriesStatics = first.carriesStatics;
       if (!sums.depends(row, earliest, latest)) return sums.add(row, latest);

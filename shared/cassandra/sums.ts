@@ -22,6 +22,8 @@ const LASTING = 'lasting';
 /** Cells and rows of which the server tells no TTL. */
 const UNTOLD = 'untold';
 const KEY_ONLY = 'key-only';
+/** Those two are spread by their hash, so that what is gone from one part does not hide what is new in another. */
+const PARTS = 128;
 
 /** `start` and `second` are seconds since 1970. */
 function periodOf(start: number, second: number): number {
@@ -81,8 +83,10 @@ export class PageSums {
     if (bare && !isStaticOnly(table, cells)) this.#enter(KEY_ONLY, [key]);
   }
 
-  #enter(name: string | number, parts: Buffer[]): void {
-    const hash = createHash('md5').update(Buffer.concat(parts)).digest().readUInt32BE();
+  #enter(kind: string | number, parts: Buffer[]): void {
+    const digest = createHash('md5').update(Buffer.concat(parts)).digest();
+    const hash = digest.readUInt32BE();
+    const name = kind === UNTOLD || kind === KEY_ONLY ? `${kind} ${digest.readUInt32BE(4) % PARTS}` : kind;
     this.#count(`#count ${name}`);
     this.sums[`#hash ${name}`] = ((this.sums[`#hash ${name}`] ?? 0) + hash) % MODULUS;
   }
@@ -95,6 +99,10 @@ export class PageSums {
 /** In seconds. Infinite for a cell that lasts, and not a number where the server does not tell. */
 function ttlOf({ readAt }: Row, { expiresAt = NaN }: Atom): number {
   return (expiresAt - readAt) / 1000;
+}
+
+function partsOf(kind: string): string[] {
+  return Array.from({ length: PARTS }, (_, part) => `${kind} ${part}`);
 }
 
 /** `start`, and `now` on this machine's clock, are seconds since 1970. */
@@ -112,9 +120,11 @@ export function compareSums(table: Table, before: Sums, after: Sums, start: numb
     periods.findLastIndex((each) => after[`#reached ${each}`]),
   );
   const [due, ahead] = [periods.slice(0, reached + 1), periods.slice(reached + 1)];
-  const [expired, untold] = [sum(due, lost), lost(UNTOLD)];
+  const [untoldParts, keyOnlyParts] = [partsOf(UNTOLD), partsOf(KEY_ONLY)];
+  const [expired, untold, keyOnly] = [sum(due, lost), sum(untoldParts, lost), sum(keyOnlyParts, lost)];
   // A row whose last cell expires may stay, with only its key.
-  const keyOnlyWritten = expired + untold > 0 ? -lost(KEY_ONLY) > expired + untold : written(KEY_ONLY);
+  const keyOnlyWritten =
+    sum(keyOnlyParts.filter(written), (part) => Math.max(1, -lost(part))) > expired + untold;
   const fresher = (after['#fresh'] ?? 0) > (before['#fresh'] ?? 0);
   // A pass of an earlier release has no such sums, and must not pass for one of an empty table.
   const whole = [before, after].every((sums) => sums['#rows'] === sums.read);
@@ -123,18 +133,18 @@ export function compareSums(table: Table, before: Sums, after: Sums, start: numb
     fresher ||
     keyOnlyWritten ||
     [LASTING, ...ahead].some(changed) ||
-    [UNTOLD, ...due].some(written)
+    [...untoldParts, ...due].some(written)
   )
     return { seen: 'write' };
 
   const gone = [
     expired > 0 && `${plural(expired, 'cell')} at the end of their TTL`,
     untold > 0 && `${plural(untold, 'cell')} whose TTL the server does not tell`,
-    lost(KEY_ONLY) > 0 && `${plural(lost(KEY_ONLY), 'row')} with only a key, which tell no TTL`,
+    keyOnly > 0 && `${plural(keyOnly, 'row')} with only a key, which tell no TTL`,
   ].filter(Boolean);
   if (gone.length > 0) {
     const expires = table.defaultTtl > 0 || periods.some((period) => before[`#count ${period}`]);
-    const detail = `Gone during the cutover: ${gone.join('; ')}. Expiry and a delete look the same there.`;
+    const detail = `Gone during the cutover: ${gone.join('; ')}. Expiry and a delete look the same there, and can hide other writes among them.`;
     return { seen: expires ? 'doubt' : 'loss', detail };
   }
   if (after['#unread'])

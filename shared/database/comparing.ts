@@ -11,6 +11,10 @@ export interface Comparison {
   reordered?: boolean;
   /** They differ in nothing but write times. */
   onlyWriteTimes?: boolean;
+  /** The copy itself can have made those write times what they are. */
+  retimed?: boolean;
+  /** Where all that differs is shared with other records: the key that stands for it. */
+  sharedKey?: string;
 }
 
 /** Makes the target's record what the source's is. Without a source it is deleted; without a target, added. */

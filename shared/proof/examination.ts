@@ -12,7 +12,7 @@ import { followsChanges } from '../sync/state.js';
 import { listNotices } from '../target/notices.js';
 import { mapLimited } from '../util/async.js';
 import { plural } from '../util/format.js';
-import { countRetimed } from '../verify/kept.js';
+import { countRetimed } from '../verify/retimed.js';
 import { ProofBudget } from './budget.js';
 import { type Check, type CheckName, checkOf } from './check.js';
 import { askCount, countChecks, type CountContext, type Tallied } from './count.js';

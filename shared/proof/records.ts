@@ -5,7 +5,7 @@ import type { Counts } from '../ranges/range.js';
 import { formatCount, plural } from '../util/format.js';
 import { KINDS } from '../verify/difference.js';
 import type { Mode } from '../verify/findings.js';
-import { MOST_RETIMED_COUNTED } from '../verify/kept.js';
+import { MOST_RETIMED_COUNTED } from '../verify/retimed.js';
 import { type Check, checkOf } from './check.js';
 import type { Sampled } from './sample.js';
 
@@ -82,8 +82,8 @@ export function recordsCheck({ from }: Dataset, compared: Compared): Check {
 
 function retimedText(count: number): string {
   return (
-    `${count >= MOST_RETIMED_COUNTED ? 'At least ' : ''}${plural(count, 'row')} had to be retimed: the target held a later write or ` +
-    "delete. An application that stamps its own writes must go above the target's write times there, or they are dropped."
+    `${count >= MOST_RETIMED_COUNTED ? 'At least ' : ''}${plural(count, 'row')} had to be retimed, above what the target held. ` +
+    "An application that stamps its own writes must go above the target's write times there, or they are dropped."
   );
 }
 
@@ -102,7 +102,7 @@ export function lifetimesCheck(records: Check, { keyOnly, expiring }: Counts, re
     : checkOf(
         'lifetimes',
         'passed',
-        'The TTL and the write time of every cell that has them agree.',
+        "The TTL and the write time of every cell that has them agree, a list's within 0.1 s.",
         records.dataset,
       );
 }

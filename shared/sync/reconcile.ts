@@ -18,7 +18,7 @@ import { syncOf, trackerOf } from './state.js';
 export const RECONCILE = 'reconcile';
 const NOT_OURS = 'The migration did not write it, and has left it alone.';
 const UNFIXED = 'It was written again, and is still not right.';
-/** Where TTLs are not kept, a value may expire in the source just after it has been written to the target. */
+/** A row that has been added may show static values that are wrong; and one may expire just after it was written. */
 const MOST_TRIES = 4;
 
 interface Suspect extends Pick<Difference, 'key' | 'reason' | 'twin'> {
@@ -81,10 +81,14 @@ export async function reconcile(work: RangeWork): Promise<void> {
       const refusals = await fixer.fix(fixes, seenAt);
       [wrong, seenAt] = [[], Date.now()];
       for (const [index, each] of (await judge.ofSuspects(keysOf(fixes))).entries()) {
-        const [refusal, sent] = [refusals.get(each.key), fixes[index]?.source];
+        const [refusal, { source: sent, standing } = each] = [refusals.get(each.key), fixes[index]];
         each.reason ??= refusal === undefined ? UNFIXED : `Rejected: ${refusal}`;
         if (!isDifference(each.standing)) count(sent ? 'written' : 'deleted');
-        else (refusal === undefined && hasChanged(sent, each.source) ? wrong : left).push(each);
+        else
+          (refusal === undefined && (standing !== each.standing || hasChanged(sent, each.source))
+            ? wrong
+            : left
+          ).push(each);
       }
     }
     return [...left, ...wrong];

@@ -7,7 +7,8 @@ import type { RangeWork } from '../ranges/range-work.js';
 import { redact } from '../secrets/redact.js';
 import type { Counterpart } from './counterpart.js';
 import type { Judgement } from './judge.js';
-import { keep, markRetimed, type StoredKept } from './kept.js';
+import { keep, type StoredKept } from './kept.js';
+import { markRetimed } from './retimed.js';
 
 /** `onDoubt`: a write got no clear answer, and may still land. */
 export async function openFixSender<F extends Fix<RawRecord>>(

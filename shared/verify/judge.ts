@@ -2,12 +2,14 @@ import type { Comparison } from '../database/comparing.js';
 import type { RawRecord } from '../database/database.js';
 import { fullName } from '../database/names.js';
 import type { RangeWork } from '../ranges/range-work.js';
+import { mapLimited } from '../util/async.js';
 import { Counterpart } from './counterpart.js';
 import type { Difference, DifferenceKind } from './difference.js';
-import { wereRetimed } from './kept.js';
+import { markRetimed, wasRetimed } from './retimed.js';
 
 const MOST_FIELDS_NAMED = 20;
 const MOST_FIELD_LENGTH = 200;
+const MARKS_AT_ONCE = 16;
 
 export type Standing =
   | DifferenceKind
@@ -122,16 +124,33 @@ export class Judge {
       if (!source || !target)
         return { key, source, target, standing: source ? 'missing' : target ? 'extra' : 'gone' };
       if (this.options.keysOnly) return { key, source, target, standing: 'same' };
-      const { fields, reordered, onlyWriteTimes } = this.own.comparer.compare(source, target);
-      const standing = fields.length > 0 ? 'different' : 'same';
-      return { key, source, target, standing, fields, reordered, onlyWriteTimes };
+      const comparison = this.own.comparer.compare(source, target);
+      return {
+        key,
+        source,
+        target,
+        standing: comparison.fields.length > 0 ? 'different' : 'same',
+        ...comparison,
+      };
     });
     const untimely = all.filter(({ onlyWriteTimes }) => onlyWriteTimes);
-    if (untimely.length > 0) {
-      const retimed = await wereRetimed(this.work.session, this.own.dataset.id, keysOf(untimely));
-      for (const [index, each] of untimely.entries()) if (retimed[index]) each.standing = 'same';
-    }
+    await mapLimited(untimely, Math.min(untimely.length, MARKS_AT_ONCE), (each) => this.#excuseRetimed(each));
     return all;
+  }
+
+  async #excuseRetimed(each: Judgement): Promise<void> {
+    const {
+      work,
+      own: { dataset },
+    } = this;
+    const { key, sharedKey, retimed } = each;
+    if (retimed) await markRetimed(work.session, dataset.id, sharedKey ?? key);
+    else if (
+      !(await wasRetimed(work, dataset, key)) &&
+      !(sharedKey && (await wasRetimed(work, dataset, sharedKey)))
+    )
+      return;
+    each.standing = 'same';
   }
 
   async #excuseExpired(all: Judgement[]): Promise<void> {

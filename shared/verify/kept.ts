@@ -1,17 +1,15 @@
-// What a repair leaves in the store for good. Both kinds are stored before the write that they are about.
+// What a repair has destroyed. It is stored before the write that it is about, and for good.
 import { createHash } from 'node:crypto';
 import { Refusal } from '../errors.js';
 import type { Migration } from '../migration/migration.js';
 import type { Paged, PageRequest } from '../operations.js';
 import type { Shelf } from '../ranges/pass.js';
-import { mapLimited } from '../util/async.js';
 import { sortable } from '../util/numbers.js';
 
 const KEPT = 'kept:';
 const UNDONE = 'undone:';
 /** A record may be megabytes. */
 const MOST_KEPT_PER_PAGE = 20;
-export const MOST_RETIMED_COUNTED = 20_000;
 
 /** A record of the target as it was before a repair overwrote or deleted it. */
 export interface KeptRecord {
@@ -32,7 +30,7 @@ export function keptPrefixOf(operation: number, dataset: number): string {
   return `${KEPT}${sortable(operation)}:${sortable(dataset)}:`;
 }
 
-function placeOf(dataset: number, key: string): string {
+export function placeOf(dataset: number, key: string): string {
   return `${sortable(dataset)}:${createHash('sha256').update(key).digest('hex').slice(0, 32)}`;
 }
 
@@ -98,37 +96,4 @@ export async function ensureUndoable(
 
 export function markUndone({ store, partition }: Shelf, operation: number, by: number): Promise<void> {
   return store.put(partition, [{ key: UNDONE + sortable(operation), value: { by } }]);
-}
-
-/** Notes that a record gets a write time of the repair's own, which is not to be compared again. */
-export function markRetimed({ store, partition }: Shelf, dataset: number, key: string): Promise<void> {
-  return store.put(partition, [{ key: `retimed:${placeOf(dataset, key)}`, value: {} }]);
-}
-
-export function wereRetimed(
-  { store, partition }: Shelf,
-  dataset: number,
-  keys: readonly string[],
-): Promise<boolean[]> {
-  return mapLimited(
-    keys,
-    16,
-    async (key) => (await store.get(partition, `retimed:${placeOf(dataset, key)}`)) !== undefined,
-  );
-}
-
-/** Up to `MOST_RETIMED_COUNTED`, since a proof is part of a cutover's downtime. */
-export async function countRetimed({ store, partition }: Shelf, dataset: number): Promise<number> {
-  let count = 0;
-  for (let after: string | undefined; count < MOST_RETIMED_COUNTED;) {
-    const entries = await store.list(partition, {
-      prefix: `retimed:${sortable(dataset)}:`,
-      after,
-      limit: 1000,
-    });
-    if (entries.length === 0) break;
-    count += entries.length;
-    after = entries.at(-1)?.key;
-  }
-  return count;
 }

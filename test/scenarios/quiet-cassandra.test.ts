@@ -116,6 +116,18 @@ test('expiry alone refuses no cutover, and the proof says where a delete would h
   assert.equal(sync!.cutover, 'safe', JSON.stringify(verification?.differences));
 });
 
+test('inserts are not hidden by the expiry of more rows that tell no TTL', async (t) => {
+  const dataset = await table('visits', 'p int PRIMARY KEY', DAY);
+  const app = await provingApp(t, plain);
+  await app.start({ datasets: [dataset] });
+  await fill(judge, 1200, (p) => `INSERT INTO ${dataset.from} (p) VALUES (${p}) USING TTL ${1 + (p % 60)}`);
+  assertExit(
+    await cutOverBeside(app, (round) => [`INSERT INTO ${dataset.from} (p) VALUES (${-1 - round})`]),
+    1,
+    'refused',
+  );
+});
+
 test('rows of keys alone that leave a table without any TTL are taken for deletes, unless it is forced', async (t) => {
   const dataset = await table('follows', 'p int, c int, PRIMARY KEY (p, c)');
   await fill(judge, 1500, (c) => `INSERT INTO ${dataset.from} (p, c) VALUES (1, ${c})`);

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { startCassandraSimulator } from '../../local/simulator/cassandra/simulator.js';
 import { fill, testKeyspace } from '../shared/cassandra/harness.js';
 import { assertExit, assertProof, assertSafe, detailOf, provingApp } from '../support/proof.js';
@@ -98,6 +99,94 @@ test('so it has after a repair, and the proof counts the rows that had to go abo
   await judge.assertIdentical(source, target, { stamps: false });
   const [[time]] = (await judge.query(`SELECT writetime(b) FROM ${target} WHERE p = 1`)) as [[Buffer]];
   assert.equal(time.readBigInt64BE(), 3n, 'a column that was right keeps its time');
+});
+
+test('a repair of a part of a row leaves the rest, and the row itself, as they are in the source', async (t) => {
+  const { source, target, dataset, write } = await ticking(
+    'parts',
+    'p int PRIMARY KEY, a int, b int, m map<int, int>',
+    1n,
+  );
+  await write('INSERT INTO $t (p, a, b) VALUES (1, 1, 1) $u', 'UPDATE $t $u SET m[1] = 1 WHERE p = 2');
+  await judge.run(`UPDATE ${source} USING TIMESTAMP 100 SET m[2] = 1 WHERE p = 2`);
+  const app = await provingApp(t, plain);
+  await app.run({ datasets: [dataset] });
+  await write('UPDATE $t $u AND TTL 3 SET b = 2 WHERE p = 1', 'DELETE m[1] FROM $t $u WHERE p = 2');
+  const expired = sleep(4000);
+  await app.verify();
+  assertProof((await app.repair()).proof, 'identical');
+  await expired;
+  for (const table of [source, target]) {
+    await judge.run(
+      `DELETE a FROM ${table} USING TIMESTAMP 3 WHERE p = 1`,
+      `UPDATE ${table} USING TIMESTAMP 3 SET m[1] = 7 WHERE p = 2`,
+    );
+  }
+  await judge.assertIdentical(source, target);
+});
+
+test("one repair mends a stranger's static value for all rows, and counts the deletes at a stranger's time", async (t) => {
+  const { source, target, dataset, write } = await ticking(
+    'strange',
+    'p int, c int, s int STATIC, a int, PRIMARY KEY (p, c)',
+    1n,
+  );
+  await write(...[0, 1, 2, 3].flatMap((c) => [`INSERT INTO $t (p, c, s, a) VALUES (1, ${c}, 1, 1) $u`]));
+  await write('INSERT INTO $t (p, c, s) VALUES (2, 0, 1) $u');
+  const app = await provingApp(t, plain);
+  await app.run({ datasets: [dataset] });
+  await judge.run(
+    `UPDATE ${target} SET s = 9 WHERE p = 1`,
+    `UPDATE ${target} SET a = 9 WHERE p = 2 AND c = 0`,
+    `INSERT INTO ${target} (p, c, a) VALUES (3, 0, 9)`,
+  );
+  await app.verify();
+  const report = await app.repair({ deleteExtra: true });
+  assertExit(report, 0);
+  assert.match(detailOf(report.proof, 'lifetimes'), /3 rows had to be retimed/);
+  await judge.assertIdentical(source, target, { stamps: false });
+
+  const again = await app.run({ datasets: [dataset], onConflict: 'replace' });
+  assertProof(again.proof, 'qualified', { records: 'passed', lifetimes: 'skipped' });
+});
+
+test('a cutover mends the static values of a partition whose rows are all new, or all gone', async (t) => {
+  const { source, target, dataset, write } = await ticking(
+    'refilled',
+    'p int, c int, s int STATIC, z int STATIC, PRIMARY KEY (p, c)',
+    1n,
+  );
+  await write(...PARTITIONS.map((p) => `INSERT INTO $t (p, c, s) VALUES (${p}, 0, 1) $u`));
+  const app = await provingApp(t, plain);
+  await app.start({ datasets: [dataset] });
+  await write(...PARTITIONS.map((p) => `DELETE FROM $t $u WHERE p = ${p}${p % 2 ? '' : ' AND c >= 0'}`));
+  await write(...[1, 3].map((p) => `INSERT INTO $t (p, c, z) VALUES (${p}, 1, 1) $u`));
+  assertExit(await app.cutOver(), 0, 'safe');
+  await judge.assertIdentical(source, target);
+});
+
+test('a list whose newest item has expired is retimed, and no difference', async (t) => {
+  const { source, target, dataset, write } = await ticking('fading', 'p int PRIMARY KEY, l list<int>', 1n);
+  await write('UPDATE $t $u SET l = [1] WHERE p = 1');
+  const app = await provingApp(t, plain);
+  await write('UPDATE $t $u AND TTL 9000 SET l = l + [2] WHERE p = 1');
+  assertProof((await app.run({ datasets: [dataset] })).proof, 'identical');
+  // As if its time had come.
+  for (const table of [source, target])
+    await judge.run(`UPDATE ${table} USING TIMESTAMP 2 SET l = l - [2] WHERE p = 1`);
+  assertProof((await app.verify()).proof, 'qualified', { records: 'passed', lifetimes: 'skipped' });
+});
+
+test('where the target tells no time of a collection, a delete climbs to it and not to the clock', async (t) => {
+  const table = await ticking('climbing', 'p int PRIMARY KEY, a int, e set<int>', 1n);
+  for (const cql of ['a = 1', ...[1, 2, 3, 4, 5, 6, 7].map((n) => `e = e + {${n}}`)])
+    await table.write(`UPDATE $t $u SET ${cql} WHERE p = 1`);
+  const app = await provingApp(t, { source: server.uri, target: simulator.uri });
+  await app.run({ datasets: [table.dataset] });
+  await table.write('DELETE FROM $t $u WHERE p = 1');
+  await app.verify();
+  assertExit(await app.repair({ deleteExtra: true }), 0);
+  await table.assertSameEffect('INSERT INTO $t (p, a) VALUES (1, 2) $u');
 });
 
 test('a list that is sent again, and a row of keys alone, give way to the next tick', async (t) => {
