@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import type { Bench } from './bench.js';
 import { cassandraBudget } from './cassandra-budget.js';
 import { openCassandraData } from './cassandra-data.js';
+import { cassandraFrozen } from './cassandra-frozen.js';
 import { cassandraSpeed } from './cassandra-speed.js';
 import { chart } from './chart.js';
 import { cassandraDelay, mongoDelay } from './delay.js';
@@ -39,6 +40,7 @@ const SECTIONS: Record<string, (bench: Bench) => Promise<void>> = {
   'cassandra-budget': cassandraBudget,
   'cassandra-delay': cassandraDelay,
   'cassandra-proof': cassandraProof,
+  'cassandra-frozen': cassandraFrozen,
   sync,
   cutover,
   scale,
