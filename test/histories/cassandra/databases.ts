@@ -236,9 +236,9 @@ export class CassandraDatabases implements Databases<Change> {
     });
     await this.#run(this.#target, name, statements);
     const notes = this.#notes.get(name)!;
-    notes.mayBeRetimed ||= partition !== undefined;
-    if (partition !== undefined && byWall && clock !== 'wall' && clock !== 'future')
-      notes.overtaken.add(partition);
+    const isAhead = byWall && clock !== 'wall' && clock !== 'future';
+    notes.mayBeRetimed ||= partition !== undefined || (isAhead && change.how === 'addRow');
+    if (partition !== undefined && isAhead) notes.overtaken.add(partition);
     return statements.slice(0, 2);
   }
 }
