@@ -1,9 +1,10 @@
 // Gets what the test files need, starts the real servers once, and runs the files against them.
 // `npm test -- shared/budget` runs the files whose path holds that text; `--quick` leaves out the slow ones.
-import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { finished } from 'node:stream/promises';
+import { run } from 'node:test';
+import { spec } from 'node:test/reporters';
 import { fileURLToPath } from 'node:url';
 import { startAzurite } from '../local/servers/azurite.js';
 import { startCassandra } from '../local/servers/cassandra.js';
@@ -14,19 +15,24 @@ import { PrerequisiteError } from '../local/servers/tools.js';
 import { launchBrowser } from './support/browser-launch.js';
 import { needsOf } from './support/needs.js';
 
-const SLOW = /^(clusters|histories)[\\/]|cassandra|scenarios|faults|package|dashboard|contract\.test/;
+const SLOW = /^(clusters|histories|rings)[\\/]|cassandra|scenarios|faults|package|dashboard|contract\.test/;
+/** These take longest, so they begin first. */
+const EARLY = /^rings[\\/]/;
 const folder = fileURLToPath(new URL('.', import.meta.url));
 const words = process.argv.slice(2).filter((word) => word !== '--quick');
 const files = readdirSync(folder, { recursive: true, encoding: 'utf8' })
   .filter((file) => file.endsWith('.test.ts'))
   .filter((file) => words.length === 0 || words.some((word) => join('test', file).includes(word)))
   .filter((file) => !process.argv.includes('--quick') || !SLOW.test(file))
+  .sort()
+  .sort((a, b) => Number(EARLY.test(b)) - Number(EARLY.test(a)))
   .map((file) => join(folder, file));
 if (files.length === 0) throw new Error(`No test file's path holds ${words.join(' or ')}.`);
 
 const needs = needsOf(files, folder);
 const servers: { stop(): Promise<void> }[] = [];
-const env: NodeJS.ProcessEnv = { ...process.env, RANGEFERRY_TEST_BUILT: '1' };
+const { env } = process;
+env.RANGEFERRY_TEST_BUILT = '1';
 
 async function provide(variable: string, start: () => Promise<{ uri: string; stop(): Promise<void> }>) {
   if (env[variable]) return;
@@ -60,17 +66,15 @@ try {
       }),
   ]);
   // Many tests mostly wait for a budget, so more files run at once than there are cores.
-  const args = [
-    '--import',
-    'tsx',
-    '--test',
-    '--test-concurrency=4',
-    '--test-timeout=600000',
-    '--test-reporter=spec',
-    ...files,
-  ];
-  const [code] = await once(spawn(process.execPath, args, { env, stdio: 'inherit' }), 'exit');
-  process.exitCode = code ?? 1;
+  // Not `node --test`, which sorts them by name.
+  const events = run({ files, concurrency: 4, timeout: 600_000 });
+  events.on('test:fail', ({ todo }) => {
+    if (!todo) process.exitCode = 1;
+  });
+  const report = events.pipe(new spec());
+  report.pipe(process.stdout);
+  await finished(report);
+  await new Promise((flushed) => process.stdout.write('', flushed));
 } catch (error) {
   if (!(error instanceof PrerequisiteError)) throw error;
   console.error(error.message);

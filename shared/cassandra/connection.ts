@@ -9,7 +9,6 @@ import type {
 import type { Examiner, Identity } from '../database/examining.js';
 import { Refusal } from '../errors.js';
 import type { Job } from '../job/schema.js';
-import type { Log } from '../log.js';
 import { TableAccess } from './access.js';
 import { parseAddress } from './address.js';
 import { CassandraExaminer } from './examiner.js';
@@ -33,12 +32,7 @@ export class CassandraConnection implements Connection<Row, Shape> {
     this.sameServer = isSameServer(source, target);
   }
 
-  static async open({
-    source,
-    target,
-    job,
-    log,
-  }: ConnectRequest & { log?: Log }): Promise<CassandraConnection> {
+  static async open({ source, target, job, log }: ConnectRequest): Promise<CassandraConnection> {
     if (job.target.auth !== undefined) {
       throw new Refusal(
         'target.auth is a setting for DocumentDB. Remove it: Cassandra signs in with a password.',

@@ -219,11 +219,12 @@ describe('a frozen node', () => {
     const { options, happened } = midway({ [COPY_RANGE]: async () => frozen.freeze() });
     const to = freshName();
     const job = { ...jobOf(westOnly, to), maxRecordsPerSecond: 1000, giveUpAfterSeconds: 80 };
-    const { report } = await migrate(from(ring.uri), job, options);
+    const { report, logs } = await migrate(from(ring.uri), job, options);
     await happened();
     assertProof(report.proof, 'identical');
     await west.assertIdentical(`${westOnly}.t`, `${to}.t`, { target: loneJudge });
     assert.deepEqual(watcher.absentNodes, [endpoint(1)]);
+    assertNamesOnly(logs.join('\n'), frozen.host);
   });
 
   test('is no reason to draw a center, and is named when replicas are too few', async (t) => {
