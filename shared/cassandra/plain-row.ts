@@ -39,6 +39,8 @@ export function plainRow(row: Row, keyLength: number, preserve: boolean): PlainR
     const length = data.readInt32BE(at);
     at += 4;
     present += length < 0 ? '-' : 'v';
+    // A stamp without its value: the row is written in part.
+    if (length < 0 && stamp !== undefined && data.readInt32BE(stampAt) > 0) return undefined;
     if (length >= 0) {
       if (column.static || isMultiCell(column.type)) return undefined;
       params.push(data.subarray(at, (at += length)));

@@ -125,6 +125,17 @@ test('a repair of a part of a row leaves the rest, and the row itself, as they a
   await judge.assertIdentical(source, target);
 });
 
+test('whole rows and parts of rows with the same columns each get their own statement', async (t) => {
+  const { source, target, dataset, write } = await ticking('alike', 'p int PRIMARY KEY, a int, b int', 1n);
+  await write(...PARTITIONS.map((p) => `INSERT INTO $t (p, a) VALUES (${p}, 1) $u`));
+  const app = await provingApp(t, plain);
+  await app.run({ datasets: [dataset] });
+  await write(...PARTITIONS.map((p) => `UPDATE $t $u AND TTL 9000 SET b = 2 WHERE p = ${p}`));
+  await app.verify();
+  assertExit(await app.repair(), 0);
+  await judge.assertIdentical(source, target);
+});
+
 test("one repair mends a stranger's static value for all rows, and counts the deletes at a stranger's time", async (t) => {
   const { source, target, dataset, write } = await ticking(
     'strange',
