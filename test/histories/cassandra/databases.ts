@@ -6,7 +6,15 @@ import type { Moment } from '../harms.js';
 import type { Databases, Effect, Timing } from '../kind.js';
 import { isCutover, type Outcome } from '../operator.js';
 import { Application, FIRST_ROWS, wallTime } from './application.js';
-import { hasCounters, hasElements, rowsOf, type Table, tablesOf, valueColumnsOf } from './contents.js';
+import {
+  hasCounters,
+  hasElements,
+  rowsOf,
+  type Table,
+  tablesOf,
+  valueColumnsOf,
+  whereOf,
+} from './contents.js';
 import { alteration, damage } from './disturbances.js';
 import { curesFor, type Result } from './harms.js';
 import {
@@ -20,9 +28,9 @@ import {
   type TableName,
 } from './history.js';
 import { CassandraOracle, type Side } from './oracle.js';
-import type { Server } from './servers.js';
+import { RingServer, type Server } from './servers.js';
 import { createTable, createType, DAY, TABLE_NAME } from './statements.js';
-import { differenceOf, Notes, showsTtls } from './witness.js';
+import { differenceOf, differsInLoneStatics, Notes, showsTtls } from './witness.js';
 
 /** The manual: a cutover does not delete more than this, and half of a table, unasked. */
 const HARMLESS_DELETES = 100;
@@ -97,7 +105,7 @@ export class CassandraDatabases implements Databases<Change> {
 
   async undergo(change: Change, moment: Moment, inCutover?: Timing): Promise<Effect> {
     let made: Made | undefined = { statements: [] };
-    if ('in' in change) made = await this.#changeTable(change, inCutover);
+    if ('in' in change) made = await this.#changeTable(change, moment, inCutover);
     else if (change.do !== 'addTable') await this.cluster.undergo(change);
     else await this.#create(`added${this.#application.nextNumber()}`, 'plain', FIRST_ROWS);
     return made ? { ...made, cures: curesFor(change, made, moment, this.setting) } : {};
@@ -109,6 +117,8 @@ export class CassandraDatabases implements Databases<Change> {
     const found = await this.#find(dataset);
     if (!found) return false;
     const { table, notes } = found;
+    // On a ring, rows that the copy never read may also be a sign of replicas that disagree.
+    if (check === 'source') return this.cluster instanceof RingServer && notes.changedSinceCopy;
     if (check === 'count' || check === 'quiet') return notes.fades || notes.mayHaveSlipped;
     if (check !== 'lifetimes') return false;
     const { preserve, verify } = this.setting;
@@ -131,18 +141,11 @@ export class CassandraDatabases implements Databases<Change> {
     if (notes.mayHaveSlipped) return true;
     // What has lost its TTL on the way stays in the target.
     if (!what.startsWith('cutover')) return notes.fadesUntold || (notes.fades && !this.setting.preserve);
-    const rows = await rowsOf(this.cluster, table);
-    if (
-      notes.fadesUntold &&
-      !showsTtls(
-        table,
-        rows.filter(({ p }) => p >= 0),
-      )
-    )
-      return true;
-    const copy = (await tablesOf(this.#target.server, this.#target.keyspace))[name];
-    const extra = (copy ? await rowsOf(this.#target.server, copy) : []).length - rows.length;
-    return check !== 'quiet' && what !== 'cutover --force' && extra + FIRST_ROWS > HARMLESS_DELETES;
+    const [rows, copied] = await this.#bothSides(name);
+    const steady = rows.filter(({ p }) => p >= 0);
+    if (notes.fadesUntold && !showsTtls(table, steady)) return true;
+    const extra = copied.filter((row) => !rows.some((our) => whereOf(our) === whereOf(row))).length;
+    return check !== 'quiet' && what !== 'cutover --force' && extra > HARMLESS_DELETES;
   }
 
   async #find(dataset = '') {
@@ -153,6 +156,14 @@ export class CassandraDatabases implements Databases<Change> {
 
   async #sourceTable(name: string) {
     return (await tablesOf(this.cluster, this.#source.keyspace))[name]!;
+  }
+
+  #bothSides(name: string) {
+    const read = async ({ server, keyspace }: Side) => {
+      const table = (await tablesOf(server, keyspace))[name];
+      return table ? rowsOf(server, table) : [];
+    };
+    return Promise.all([read(this.#source), read(this.#target)]);
   }
 
   async #run({ server, keyspace }: Side, name: string, statements: string[]) {
@@ -177,16 +188,20 @@ export class CassandraDatabases implements Databases<Change> {
   }
 
   /** Nothing if there was nothing to change. */
-  async #changeTable(change: TableChange, inCutover?: Timing): Promise<Made | undefined> {
+  async #changeTable(change: TableChange, moment: Moment, inCutover?: Timing): Promise<Made | undefined> {
     const { tables } = this.setting;
     const name = tables[change.in % tables.length];
     const [table, notes] = [await this.#sourceTable(name), this.#notes.get(name)!];
     const anew = [`DROP TABLE ${TABLE_NAME}`, ...this.#logs[name]];
-    const made = (statements: string[], more: Partial<Made> = {}) =>
+    notes.changedSinceCopy ||= moment !== 'before';
+    const isRepaired = moment !== 'before' && moment !== 'following';
+    const mayNeedTwo = isRepaired && table.columns.some(({ kind }) => kind === 'static');
+    const made = async (statements: string[], more: Partial<Made> = {}) =>
       statements.length === 0
         ? undefined
         : {
             counters: hasCounters(table),
+            needsTwoRepairs: mayNeedTwo && differsInLoneStatics(...(await this.#bothSides(name))),
             keysOnly: valueColumnsOf(table).length === 0,
             statements: statements.map((each) => each.replaceAll(TABLE_NAME, name)),
             ...more,

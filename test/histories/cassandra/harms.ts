@@ -8,6 +8,8 @@ export interface Result {
   counters?: boolean;
   keysOnly?: boolean;
   difference?: Difference;
+  /** The manual: one repair does not mend the static values of a partition whose rows are all missing. */
+  needsTwoRepairs?: boolean;
 }
 
 /** Whether the job's next migration brings this write. */
@@ -29,7 +31,8 @@ export function curesFor(
   if (moment === 'before') return undefined;
   const nextRun: Cure[] = setting.mode === 'online' ? LASTING : ['run'];
   // A cutover compares every cell, and puts right what differs.
-  const untilCompared = (cures: Cure[]) => (moment === 'following' ? undefined : cures);
+  const untilCompared = (cures: Cure[]) =>
+    moment === 'following' ? undefined : result.needsTwoRepairs ? LASTING : cures;
   switch (change.do) {
     case 'write':
       return untilCompared(nextRunBrings(change, result, setting) ? ['run', 'repair'] : ['repair']);

@@ -28,6 +28,8 @@ export class Notes {
   hidesLifetimes = false;
   /** The target may have held something that the source's write time does not beat. */
   mayBeRetimed = false;
+  /** It was written to after its copy had begun. */
+  changedSinceCopy = false;
   /** It lost something during a cutover that nobody can tell from an expiry. */
   mayHaveSlipped = false;
   /** Whether the latest cutover that was disturbed can have told its late write from an expiry. */
@@ -46,6 +48,20 @@ export const isUntold = ({ column, time }: Cell) => time === undefined && column
 export const showsTtls = (table: Table, rows: Row[]) =>
   table.defaultTtl > 0 ||
   rows.some(({ cells }) => cells.some(({ expiresAt = Infinity }) => expiresAt < Infinity));
+
+/** Whether a partition is on both sides with static values that differ, and with no row in common. */
+export function differsInLoneStatics(ours: Row[], theirs: Row[]) {
+  const held = new Set(theirs.map(whereOf));
+  const common = new Set(ours.filter((row) => held.has(whereOf(row))).map(({ p }) => p));
+  const staticsOf = ({ cells }: Row) =>
+    JSON.stringify(
+      cells.filter(({ column }) => column.kind === 'static').map(({ value, time }) => [value, time]),
+    );
+  return ours.some(
+    (our) =>
+      !common.has(our.p) && theirs.some((their) => their.p === our.p && staticsOf(their) !== staticsOf(our)),
+  );
+}
 
 /** What a write did to all that is not fading. */
 export interface Difference {
