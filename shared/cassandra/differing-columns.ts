@@ -2,8 +2,8 @@ import { EXPIRY_TOLERANCE_MS, type Comparison } from '../database/comparing.js';
 import { elementsOf, int32, joinCells, sameCell, splitCells, type Cell } from './cells.js';
 import { isBuiltIn, isCollection, isMultiCell } from './cql-type.js';
 import { keyOf } from './keys.js';
-import { isList, MOST_LIST_OFFSET_MICROS } from './lists.js';
-import { isWallClock, newestTime, stampsOf, staticsOf, type Place, type Row, type Stamp } from './row.js';
+import { isList } from './lists.js';
+import { newestTime, stampsOf, staticsOf, type Place, type Row, type Stamp } from './row.js';
 
 /** One cell as Cassandra stores it: a whole value, or an element or field of one that is not frozen. */
 export interface Atom {
@@ -70,11 +70,9 @@ function aspectOf(place: Place, ours: Atom[], theirs: Atom[]): Aspect | undefine
   if (stamped.some(apart)) return 'ttl';
   if (stamped.every(([a, b]) => a.time === b.time)) return undefined;
   if (!isList(place.column)) return 'writetime';
-  // A list is written as a whole, at the time of its newest item or just after.
-  const newest = newestTime(ours.map(({ time }) => ({ time, ttl: 0 }))) ?? 0n;
-  const near = ([, { time = 0n }]: [Atom, Atom]): boolean =>
-    time >= newest && time - newest <= (isWallClock(newest) ? MOST_LIST_OFFSET_MICROS : 0);
-  return stamped.every(near) ? undefined : 'writetime';
+  // A list is written as a whole, at the time of its newest item.
+  const newest = newestTime(ours.map(({ time }) => ({ time, ttl: 0 })));
+  return stamped.every(([, { time }]) => time === newest) ? undefined : 'writetime';
 }
 
 /** By the source's place, what differs in that column. Both rows hold the same columns in the same order. */
@@ -92,12 +90,10 @@ export function differingColumns(source: Row, target: Row): Map<Place, Aspect> {
 }
 
 function isLaterList(source: Row, target: Row, place: Place): boolean {
-  const held = target.layout.places.find(({ value }) => value === place.value);
-  if (!held || !isList(place.column)) return false;
-  const [ours = 0n, theirs = 0n] = [stampsOf(source.cells(), place), stampsOf(target.cells(), held)].map(
-    newestTime,
-  );
-  return theirs > ours;
+  const held = isList(place.column) && target.layout.places.find(({ value }) => value === place.value);
+  if (!held) return false;
+  const [ours, theirs] = [stampsOf(source.cells(), place), stampsOf(target.cells(), held)].map(newestTime);
+  return ours !== undefined && theirs !== undefined && theirs > ours;
 }
 
 /** Names a column as a SELECT would: `price`, `ttl(price)`, `writetime(price)`. */
@@ -105,16 +101,17 @@ export function compareRows(source: Row, target: Row): Comparison {
   // Equal TTLs mean equal instants only when both were read at about the same time.
   if (source.data.equals(target.data) && Math.abs(source.readAt - target.readAt) < EXPIRY_TOLERANCE_MS)
     return SAME;
-  const found = [...differingColumns(source, target)];
+  // A list keeps the time of an item that has expired since, and one that was sent again has gone higher.
+  const later = source.layout.places.filter((place) => isLaterList(source, target, place));
+  const found = [...differingColumns(source, target)].filter(
+    ([place, aspect]) => aspect !== 'writetime' || !later.includes(place),
+  );
   return {
     fields: found.map(([{ column }, aspect]) =>
       aspect === 'value' ? column.name : `${aspect}(${column.name})`,
     ),
     onlyWriteTimes: found.length > 0 && found.every(([, aspect]) => aspect === 'writetime'),
-    // A list keeps the time of an item that has expired since.
-    retimed:
-      found.length > 0 &&
-      found.every(([place, aspect]) => aspect === 'writetime' && isLaterList(source, target, place)),
+    laterList: later.length > 0,
     sharedKey:
       found.length > 0 && found.every(([{ column }]) => column.static) ? keyOf(staticsOf(source)) : undefined,
   };

@@ -9,7 +9,7 @@ import { keepsStamps, type CassandraDataset } from './shape.js';
 import type { Column } from './table.js';
 
 /** A non-frozen list's write time in the target is that of its newest item in the source, plus at most this. */
-export const MOST_LIST_OFFSET_MICROS = 100_000;
+const MOST_LIST_OFFSET_MICROS = 100_000;
 
 const SENDS_PER_ATTEMPT = 16;
 const MOST_COUNTED_OFFSET = MOST_LIST_OFFSET_MICROS / 4;

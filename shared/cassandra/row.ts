@@ -169,5 +169,10 @@ export function isStaticOnly(table: Table, cells: Cell[]): boolean {
 export function staticsOf(row: Row): Row {
   const { table } = row.layout;
   const cells = row.cells().fill(null, table.partitionKey.length, keyColumns(table).length);
+  for (const { column, value, stamp } of row.layout.places) {
+    if (column.static) continue;
+    cells[value] = null;
+    if (stamp !== undefined) cells.fill(null, stamp, stamp + 2);
+  }
   return new Row(joinCells(cells), row.layout, row.readAt, true);
 }

@@ -11,8 +11,8 @@ export interface Comparison {
   reordered?: boolean;
   /** They differ in nothing but write times. */
   onlyWriteTimes?: boolean;
-  /** The copy itself can have made those write times what they are. */
-  retimed?: boolean;
+  /** A list has a later write time in the target, which by itself is no difference. */
+  laterList?: boolean;
   /** Where all that differs is shared with other records: the key that stands for it. */
   sharedKey?: string;
 }

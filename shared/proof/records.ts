@@ -88,10 +88,16 @@ function retimedText(count: number): string {
 }
 
 /** TTLs and write times are compared along with the values, as far as CQL tells them. */
-export function lifetimesCheck(records: Check, { keyOnly, expiring }: Counts, retimed: number): Check {
+export function lifetimesCheck(
+  records: Check,
+  { keyOnly, expiring, laterLists }: Counts,
+  retimed: number,
+): Check {
   const doubts = [
     records.result !== 'passed' && 'They are compared with the records, which are not proved the same.',
     retimed > 0 && retimedText(retimed),
+    laterLists &&
+      `In ${plural(laterLists, 'row')} a list has a later write time in the target, as after a repeated write or an item that expired. A write stamped in between would be dropped.`,
     keyOnly &&
       `Of ${plural(keyOnly, 'row')} with only a key, CQL tells no TTL or write time. The target's have the table's default TTL.`,
     expiring &&
@@ -102,7 +108,7 @@ export function lifetimesCheck(records: Check, { keyOnly, expiring }: Counts, re
     : checkOf(
         'lifetimes',
         'passed',
-        "The TTL and the write time of every cell that has them agree, a list's within 0.1 s.",
+        'The TTL and the write time of every cell that has them agree.',
         records.dataset,
       );
 }

@@ -5,7 +5,7 @@ import type { RangeWork } from '../ranges/range-work.js';
 import { mapLimited } from '../util/async.js';
 import { Counterpart } from './counterpart.js';
 import type { Difference, DifferenceKind } from './difference.js';
-import { markRetimed, wasRetimed } from './retimed.js';
+import { wasRetimed } from './retimed.js';
 
 const MOST_FIELDS_NAMED = 20;
 const MOST_FIELD_LENGTH = 200;
@@ -139,18 +139,8 @@ export class Judge {
   }
 
   async #excuseRetimed(each: Judgement): Promise<void> {
-    const {
-      work,
-      own: { dataset },
-    } = this;
-    const { key, sharedKey, retimed } = each;
-    if (retimed) await markRetimed(work.session, dataset.id, sharedKey ?? key);
-    else if (
-      !(await wasRetimed(work, dataset, key)) &&
-      !(sharedKey && (await wasRetimed(work, dataset, sharedKey)))
-    )
-      return;
-    each.standing = 'same';
+    for (const key of new Set([each.key, each.sharedKey ?? each.key]))
+      if (await wasRetimed(this.work, this.own.dataset, key)) each.standing = 'same';
   }
 
   async #excuseExpired(all: Judgement[]): Promise<void> {

@@ -40,9 +40,10 @@ class Sheet {
   }
 
   enter(judgement: Judgement): void {
-    const { standing, key, reordered, source } = judgement;
+    const { standing, key, reordered, laterList, source } = judgement;
     const hidden = source && this.judge.own.comparer.hiddenLife?.(source);
     if (hidden) this.count(hidden);
+    if (laterList) this.count('laterLists');
     if (reordered) this.count('reordered');
     if (standing !== 'same' && standing !== 'gone') this.count(standing);
     if (!isDifference(standing)) return;

@@ -164,10 +164,10 @@ test("one repair mends a stranger's static value for all rows, and counts the de
 test('a cutover mends the static values of a partition whose rows are all new, or all gone', async (t) => {
   const { source, target, dataset, write } = await ticking(
     'refilled',
-    'p int, c int, s int STATIC, z int STATIC, PRIMARY KEY (p, c)',
+    'p int, c int, s int STATIC, z int STATIC, v int, PRIMARY KEY (p, c)',
     1n,
   );
-  await write(...PARTITIONS.map((p) => `INSERT INTO $t (p, c, s) VALUES (${p}, 0, 1) $u`));
+  await write(...PARTITIONS.map((p) => `INSERT INTO $t (p, c, s, v) VALUES (${p}, 0, 1, 1) $u`));
   const app = await provingApp(t, plain);
   await app.start({ datasets: [dataset] });
   await write(...PARTITIONS.map((p) => `DELETE FROM $t $u WHERE p = ${p}${p % 2 ? '' : ' AND c >= 0'}`));
@@ -176,7 +176,7 @@ test('a cutover mends the static values of a partition whose rows are all new, o
   await judge.assertIdentical(source, target);
 });
 
-test('a list whose newest item has expired is retimed, and no difference', async (t) => {
+test('a list whose newest item has expired is no difference, and the proof says that it is later', async (t) => {
   const { source, target, dataset, write } = await ticking('fading', 'p int PRIMARY KEY, l list<int>', 1n);
   await write('UPDATE $t $u SET l = [1] WHERE p = 1');
   const app = await provingApp(t, plain);
@@ -217,6 +217,22 @@ test('a list that is sent again, and a row of keys alone, give way to the next t
   await judge.assertIdentical(lists.source, lists.target);
   await lists.assertSameEffect(...[1, 2, 3].map((p) => `UPDATE $t $u SET l = [1] WHERE p = ${p}`));
   await keys.assertSameEffect('DELETE FROM $t $u WHERE p = 1 AND c = 1');
+});
+
+test('a list that a repeat has written higher is counted, since its clock may be a counter', async (t) => {
+  const table = await ticking('repeated', 'p int PRIMARY KEY, l list<int>', CLOCKS.seeded);
+  await table.write('UPDATE $t $u SET l = [5] WHERE p = 1');
+  const proxy = await startCassandraSimulator({ upstream: server.uri, cosmos: false });
+  t.after(() => proxy.stop());
+  let writes = 0;
+  proxy.intercept(({ kind }) =>
+    kind === 'write' && writes++ === 0 ? { type: 'timeout', applied: true } : undefined,
+  );
+  const { proof } = await (
+    await provingApp(t, { source: server.uri, target: proxy.uri })
+  ).run({ datasets: [table.dataset] });
+  assertProof(proof, 'qualified', { records: 'passed', lifetimes: 'skipped' });
+  assert.match(detailOf(proof, 'lifetimes'), /In 1 row a list has a later write time/);
 });
 
 test('where a row may outlive its values, or expire without any, `lifetimes` is skipped and says why', async (t) => {
