@@ -111,12 +111,18 @@ test('a node that is killed in the run is gone round; at RF 2 the error says wha
     await quorum.assertIdentical(`${inRing}.t`, `${to}.t`, { target: loneJudge });
 
     const target = await serverAt(t, ring.uri, 'target');
-    const writes = Array.from({ length: 20 }, (_, id) =>
-      target.write([{ query: `INSERT INTO "${pairs}"."t" (id, at) VALUES (${id}, 0)`, params: [] }]),
-    );
-    const refused = (await Promise.allSettled(writes)).find((result) => result.status === 'rejected');
-    assert.match(refused?.reason.message, RegExp(`${pairs}.t.*"west".*factor 2.*dc=`));
-    assertNamesOnly(refused?.reason.message, victim.host);
+    const write = (id: number) =>
+      target.write([{ query: `INSERT INTO "${pairs}"."t" (id, at) VALUES (${id}, 0)`, params: [] }]);
+    // Until then, they time out.
+    const refusal = await until('every node finds it down', async () => {
+      const results = await Promise.allSettled(Array.from({ length: 20 }, (_, id) => write(id)));
+      const messages: string[] = results.flatMap((each) =>
+        each.status === 'rejected' ? each.reason.message : [],
+      );
+      return messages.every((message) => message.includes('alive')) && messages[0];
+    });
+    assert.match(String(refusal), RegExp(`${pairs}.t.*"west".*factor 2.*dc=`));
+    assertNamesOnly(String(refusal), victim.host);
     const plan = planOf({ source: ring.uri, target: lone.uri }, jobOf(pairs));
     await assert.rejects(plan, RegExp(`${victim.host}.*${pairs}.t.*"west".*dc=.*source.consistency`));
   } finally {
