@@ -1,4 +1,4 @@
-// The only file that touches the driver's internals. The driver is pinned, and tests guard each hook.
+// Only this file and tls-hook.ts touch the driver's internals. The driver is pinned, and tests guard each hook.
 import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
 import type { Client } from 'cassandra-driver';
