@@ -164,7 +164,9 @@ export class Application {
       case 'expiringCell':
         return column ? alter({ column }, addElement(column, number), DAY) : instead('expiringRow');
       case 'fadingCell':
-        if (!column || own.every((cell) => cell.column === column)) return instead('fadingRows');
+        // The manual: before 5.0, a row's collections take the TTL that its other cells share.
+        if (!column || own.every((cell) => cell.column === column || cell.time === undefined))
+          return instead('fadingRows');
         return alter({ column }, addElement(column, -number), pick(FADING_SECONDS, nth));
       case 'batch': {
         const statements = [...instead('insert'), ...this.write(table, rows, notes, 'deleteRow', nth + 1)];

@@ -9,6 +9,7 @@ import { Application, FIRST_ROWS, wallTime } from './application.js';
 import {
   hasCounters,
   hasElements,
+  isList,
   rowsOf,
   type Table,
   tablesOf,
@@ -53,6 +54,8 @@ export class CassandraDatabases implements Databases<Change> {
   readonly #notes = new Map<string, Notes>();
   /** By table, all that has made the source's what it is. */
   readonly #logs: Record<string, string[]> = {};
+  /** Whether the app was killed or paused in the midst of its work. */
+  #interrupted = false;
 
   constructor(
     readonly cluster: Server,
@@ -98,7 +101,8 @@ export class CassandraDatabases implements Databases<Change> {
     return { do: 'write', in: nth, how: BUSY_WRITES[nth % BUSY_WRITES.length], nth: nth * 7 };
   }
 
-  gateAt({ at, call }: Meanwhile): Gate {
+  gateAt({ at, call, race }: Meanwhile): Gate {
+    this.#interrupted ||= race === 'kill' || race === 'pause';
     for (const notes of this.#notes.values()) notes.lateWrite = undefined;
     return { activity: at, ...GATES[at], call };
   }
@@ -121,8 +125,12 @@ export class CassandraDatabases implements Databases<Change> {
     if (check === 'source') return this.cluster instanceof RingServer && notes.changedSinceCopy;
     if (check === 'count' || check === 'quiet') return notes.fades || notes.mayHaveSlipped;
     if (check !== 'lifetimes') return false;
-    const { preserve, verify } = this.setting;
+    const { preserve, verify, clock, replace } = this.setting;
     const columns = valueColumnsOf(table);
+    // The manual: a list keeps the time of an item that has expired, and goes higher if it is sent again.
+    const mayRepeat = this.#interrupted || replace || this.cluster instanceof RingServer;
+    const mayGoHigher = mayRepeat && clock !== 'sequence' && clock !== 'milliseconds';
+    if (columns.some(isList) && (notes.fades || mayGoHigher)) return true;
     const hides = notes.hidesLifetimes || (!this.cluster.tellsElements && columns.some(hasElements));
     return hides || notes.mayBeRetimed || !preserve || (verify !== 'full' && !isCutover(what));
   }
