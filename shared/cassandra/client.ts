@@ -31,7 +31,7 @@ export class Link {
   readonly opened: Promise<void>;
   /** Why it has ended. */
   lost: Error | undefined;
-  /** It ended because the node gave no sign of life. */
+  /** It ended because the node, whose host was reached, gave no sign of life. */
   silent = false;
   onLost: (() => void) | undefined;
   /** The node tells that another has gone down or come up. */
@@ -111,7 +111,7 @@ export class Link {
       ping: () => void (this.#isOpen && this.execute('SELECT key FROM system.local').catch(() => undefined)),
       knock: (onAnswer) => knock(this.#client, this.endpoint, onAnswer),
       onSilence: () => {
-        this.silent = true;
+        this.silent = this.#wire.accepted();
         this.close(this.#unreachable('it does not answer'));
       },
     });

@@ -23,10 +23,10 @@ const MOST_COUNT_MS = 60_000;
 /** The pace of the first seconds says little. */
 const WARM_UP_MS = 5000;
 
-function remarkOn({ absentNodes }: Server, allAnswered: boolean | undefined): string | undefined {
+function remarkOn({ stoppedNodes }: Server, allAnswered: boolean | undefined): string | undefined {
   if (allAnswered === undefined) return undefined;
-  if (allAnswered) return 'Every replica was asked.';
-  return `${absentNodes.join(', ') || 'A replica'} did not answer, so a write that reached no other may be missed.`;
+  if (allAnswered) return 'As many replicas were asked as the data center has.';
+  return `${stoppedNodes.join(', ') || 'A replica'} did not answer, so a write that reached no other may be missed.`;
 }
 
 /** CQL keeps no count, so the server adds up each slice of the ring. The second time, the source says if rows expire. */

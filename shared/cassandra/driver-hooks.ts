@@ -96,6 +96,8 @@ const { QueryRequest, options: OPTIONS } = require('cassandra-driver/lib/request
 export interface Wire {
   /** The node's row of `system.local`, as read on this very connection. */
   local: Record<string, unknown>;
+  /** The host has taken the connection, as that of a frozen node still does. */
+  accepted(): boolean;
   bytesRead(): number;
   /** Fails all that waits on it, without a goodbye that a frozen node would never answer. */
   cut(): void;
@@ -111,6 +113,7 @@ export function holdToOneNode(client: Client, onStatus: (address: string, up: bo
   let ended: Error | undefined;
   const wire: Wire = {
     local: {},
+    accepted: () => first?.netClient?.pending === false,
     bytesRead: () => first?.netClient?.bytesRead ?? 0,
     cut() {
       ended = new Error('Socket was closed');
@@ -145,7 +148,8 @@ export function holdToOneNode(client: Client, onStatus: (address: string, up: bo
  * requests are busy. Gives the function that ends the attempt.
  */
 export function knock(client: Client, endpoint: string, onAnswer: () => void): () => void {
-  const connection = new Connection(endpoint, null, controlOf(client).options);
+  // Here the driver takes an IPv6 address without brackets.
+  const connection = new Connection(endpoint.replace(/[[\]]/g, ''), null, controlOf(client).options);
   connection.startup = (done) => void connection.send(OPTIONS, null).then(() => done(), done);
   connection.openAsync().then(onAnswer, () => undefined);
   return () => sever(connection, new Error('Socket was closed'));

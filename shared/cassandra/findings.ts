@@ -42,7 +42,7 @@ const hiddenStamps: Check = ({ selected, table, reveals }) => {
   const message =
     `The source does not tell the write times and TTLs of ${hidden.map(({ name }) => name).join(', ')}; ` +
     "for non-frozen collections and user types that takes Cassandra 5.0. They get their row's newest known " +
-    `write time, and the TTL that its other values share, so they expire with those. Where there is none, they get ${defaultLife(table)}.`;
+    `write time, and the TTL that its other values share, so they expire with those, even if they do not in the source. Where there is none, they get ${defaultLife(table)}.`;
   return [{ code: 'stamps-unreadable', severity: 'warning', message }];
 };
 

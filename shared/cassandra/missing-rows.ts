@@ -45,12 +45,13 @@ export async function missingRows(sample: Sample): Promise<{ missing: number; of
     const still = await rowThere(there, select);
     return still !== undefined && row.every((time, at) => at < width || !isNewer(time, still[at]));
   };
+  const tolerated = Math.max(drawn.length > 1 ? 1 : 0, drawn.length * TOLERATED_SHARE);
   let missing = drawn;
   for (const ms of [0, ...WAITS_MS]) {
     await sleep(ms);
     const lacking = await mapLimited(missing, READS_AT_ONCE, lacks);
     missing = missing.filter((_, index) => lacking[index]);
-    if (missing.length <= drawn.length * TOLERATED_SHARE) return undefined;
+    if (missing.length <= tolerated) return undefined;
   }
   return { missing: missing.length, of: drawn.length };
 }

@@ -46,6 +46,11 @@ export class Node {
     public id: string | undefined,
   ) {}
 
+  /** It has served or has fallen silent. One that merely cannot be reached from here still takes part in the ring. */
+  get stopped(): boolean {
+    return this.failure !== undefined && !this.foreign && (this.#reached || this.silentAt > -Infinity);
+  }
+
   /** Never rejects: see `link` and `failure`. */
   dial(made?: Link): Promise<void> {
     if (this.link) return Promise.resolve();

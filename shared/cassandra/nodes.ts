@@ -94,10 +94,14 @@ export class Nodes implements Company {
     return absent.length === 1 ? `The node ${list} does not answer.` : `The nodes ${list} do not answer.`;
   }
 
-  /** Known to have stopped. One that merely cannot be reached from here still takes part in the ring. */
-  isAbsent({ id, host }: Member): boolean {
+  /** How many have a client, or are to get one. */
+  get size(): number {
+    return this.#nodes.size;
+  }
+
+  hasStopped({ id, host }: Member): boolean {
     if (this.#serves(id)) return false;
-    return this.#down.has(host) || this.#all.some((node) => node.id === id && node.failure && !node.foreign);
+    return this.#down.has(host) || this.#all.some((node) => node.id === id && node.stopped);
   }
 
   /** The next in turn, if any serves. */
@@ -193,7 +197,9 @@ export class Nodes implements Company {
     if (address.listedOnly) return;
     for (const [index, { id, host, dataCenter }] of members.entries()) {
       // The first is a listed host. Only Cassandra's ids say which others are.
-      const known = facts.cosmos ? index === 0 : this.#all.some((node) => node.listed && node.id === id);
+      const known = facts.cosmos
+        ? index === 0
+        : this.#all.some((node) => node.listed && node.id === id && !node.failure);
       if (dataCenter === facts.dataCenter && !known) this.#add(endpointOf(host, address.port), false, id);
     }
   }
@@ -218,6 +224,7 @@ export class Nodes implements Company {
     const known = new Set(this.contacts.map(({ link }) => link.endpoint));
     const endpoints = await Promise.all(this.contacts.map(({ name }) => resolve(name)));
     for (const endpoint of endpoints.flat()) if (!known.has(endpoint)) this.#add(endpoint, true, undefined);
+    if (this.#all.some(({ failure }) => !failure)) await this.#firstToServe();
   }
 
   async #firstToServe(): Promise<void> {

@@ -43,7 +43,7 @@ export class EveryReplica {
   async read(statement: Statement, rows: number, state?: Buffer): Promise<RawPage> {
     const { server } = this;
     const level = await remembered(this.#level, 0, () => levelForAllReplicas(server, this.keyspace));
-    if (level && server.absentNodes.length === 0) {
+    if (level && server.stoppedNodes.length === 0) {
       try {
         const page = await server.read({ ...statement, level, timeoutMs: PATIENCE_MS }, rows, state);
         this.allAnswered ??= true;
@@ -51,7 +51,7 @@ export class EveryReplica {
       } catch (error) {
         // One that is merely slow is asked again, for less.
         const lacking = error instanceof ServerFault && error.code === CODE.unavailable;
-        if (!lacking && server.absentNodes.length === 0) throw error;
+        if (!lacking && server.stoppedNodes.length === 0) throw error;
       }
     }
     if (level) this.allAnswered = false;

@@ -102,7 +102,7 @@ async function holdAgainst(here: Server, center: string, datasets: CassandraData
   const message =
     `The data center "${center}" could not be asked about ${datasets.length - compared} of ${datasets.length} tables, ` +
     `so it is not known whether "${dataCenter}" holds all their rows. If "${dataCenter}" was added later, make sure that it was rebuilt.`;
-  return [{ code: 'center-unasked', severity: 'note', message }];
+  return [{ code: 'center-unasked', severity: 'warning', check: 'source', unavoidable: true, message }];
 }
 
 /** A passing fault is one of the center that is read, and is for the caller to wait out. */

@@ -17,13 +17,14 @@ async function versionAt(link: Link): Promise<string> {
   return String((await link.execute("SELECT * FROM system.local WHERE key='local'")).first().schema_version);
 }
 
-/** Waits until a change that `link` has made is known to every node, except those that are absent. */
+/** Waits until a change that `link` has made is known to every node, except those that have stopped. */
 export async function untilSchemasAgree(nodes: Nodes, link: Link): Promise<void> {
   if (nodes.cluster.members.length === 1) return;
   await until(async () => {
     const [version, peers] = await Promise.all([versionAt(link), link.execute('SELECT * FROM system.peers')]);
     return peers.rows.every(
-      (row) => !row.schema_version || String(row.schema_version) === version || nodes.isAbsent(memberOf(row)),
+      (row) =>
+        !row.schema_version || String(row.schema_version) === version || nodes.hasStopped(memberOf(row)),
     );
   });
 }

@@ -132,6 +132,12 @@ export class Server {
     return this.ring.absent;
   }
 
+  /** The hosts of the data center that the ring itself must do without. */
+  get stoppedNodes(): string[] {
+    const local = this.ring.cluster.members.filter(({ dataCenter }) => dataCenter === this.facts.dataCenter);
+    return local.filter((member) => this.ring.hasStopped(member)).map(({ host }) => host);
+  }
+
   /** The token of a partition key, as the ring's partitioner makes it. */
   tokenOf(key: Buffer[]): bigint {
     return this.ring.cluster.tokenOf(routingKey(key));
@@ -213,7 +219,7 @@ export class Server {
 
   #mayPrepare(query: string): boolean {
     if (this.#preparedWrites.has(query)) return true;
-    const shares = Math.ceil(this.ring.cluster.members.length / NODES_WITH_ALL_PREPARED);
+    const shares = Math.ceil(this.ring.size / NODES_WITH_ALL_PREPARED);
     if (this.#preparedWrites.size >= MOST_PREPARED_WRITES / shares) return false;
     this.#preparedWrites.add(query);
     return true;

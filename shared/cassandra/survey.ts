@@ -93,7 +93,7 @@ async function askAll(route: Route, contacts: Contact[]): Promise<Answer[]> {
   return (await Promise.all(answers)).flat();
 }
 
-/** Brief faults are waited out only where there is no other host to ask. */
+/** Brief faults other than throttles are waited out only where there is no other host to ask. */
 function ask(route: Route, contact: Contact, alone: boolean): Promise<Answer> {
   const attempt = async (): Promise<Answer> => {
     if (contact.link.lost) await (contact.link = new Link(route, contact.link.endpoint)).opened;
@@ -109,7 +109,11 @@ function ask(route: Route, contact: Contact, alone: boolean): Promise<Answer> {
     contact.member = memberOf(link.local);
     return { ...contact, members, cosmos: chargeOf(tables) !== undefined };
   };
-  return alone ? retrying(attempt) : attempt();
+  if (alone) return retrying(attempt);
+  return attempt().catch((error: unknown) => {
+    if (error instanceof Fault && error.kind === 'throttled') return retrying(attempt);
+    throw error;
+  });
 }
 
 function ensureOneCluster(side: Side, first: Answer, answers: Answer[]): void {

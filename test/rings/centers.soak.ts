@@ -79,7 +79,7 @@ test('peers that never answer, in both centers, neither block nor stall a copy',
     ...jobOf(empty, to),
     giveUpAfterSeconds: 30,
   });
-  assertProof(report.proof, 'identical');
+  assertProof(report.proof, 'qualified', { source: 'skipped' });
   assert.ok(report.findings.some(({ code }) => code === 'center-unasked'));
   await (await judgeAt(0, 'LOCAL_QUORUM')).assertIdentical(`${empty}.t`, `${to}.t`, { target: loneJudge });
 });

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { startRing } from '../../local/servers/cassandra-ring.js';
+import { freePort } from '../../local/servers/free-port.js';
 import { fill, testKeyspace } from '../shared/cassandra/harness.js';
 import { CassandraJudge } from '../support/cassandra-judge.js';
 import { assertExit, detailOf, printed, provingApp } from '../support/proof.js';
@@ -29,7 +30,11 @@ test('at RF 3, a row or a value that only one replica has is missed by the copy,
   const arrived = async (name: string) =>
     (await judge.query(`SELECT p FROM ${to}.${name} WHERE v = 1 ALLOW FILTERING`)).length;
 
-  const app = await provingApp(t, { source: ring.uri, target: server.uri });
+  // A retired seed in the connection string is no replica that is down.
+  const app = await provingApp(t, {
+    source: ring.uri.replace('//', `//127.0.0.1:${await freePort()},`),
+    target: server.uri,
+  });
   const report = await app.run({ datasets: [{ from: 'app.*', to: `${to}.*` }] });
   assertExit(report, 3);
   const { missing, different } = report.verification!;
