@@ -34,7 +34,8 @@ export function alteration(table: Table, how: SchemaChange, application: Applica
       return [`ALTER TABLE ${TABLE_NAME} ADD added int`, update(table, key, ['added = 1'], stamp)];
     }
     case 'dropColumn':
-      return has(table, 'n') ? [`ALTER TABLE ${TABLE_NAME} DROP n`] : [];
+      // After this, Cassandra 5.0 may fail every read of a table whose user type was changed field by field.
+      return has(table, 'n') && table.fields.length === 0 ? [`ALTER TABLE ${TABLE_NAME} DROP n`] : [];
     case 'addField':
       return table.fields.length === 2 ? [`ALTER TYPE ${keyspaceOf(table)}.${USER_TYPE} ADD zip int`] : [];
     case 'changeTtl':
