@@ -46,7 +46,8 @@ export async function countRows(
   const slices = splitRing(ringOf(server), clamp(Math.ceil(expected / ROWS_PER_SLICE), 1, MOST_SLICES));
   const replicas = side === 'source' ? new EveryReplica(server, dataset.from.database) : undefined;
   const began = Date.now();
-  let [count, drifts] = [0, asksTtl && timed.length === 0];
+  const untold = table.values.some(({ type }) => !isRevealed(type, reveals));
+  let [count, drifts] = [0, asksTtl && (timed.length === 0 || untold || table.defaultTtl > 0)];
   try {
     for (const [done, bounds] of slices.entries()) {
       const ms = Date.now() - began;

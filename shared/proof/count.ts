@@ -20,6 +20,8 @@ export interface Tallied {
   read?: number;
   /** The records that the verification read in the target. */
   scanned?: number;
+  /** The verification has met records that will expire. */
+  expiring?: boolean;
   /** Another dataset may have put these there. */
   alreadyPresent: number;
 }
@@ -99,7 +101,7 @@ function judge(group: [Tallied, ...Tallied[]], round: Round): [Check['result'], 
     return ['failed', `${figures} But the migration read only ${read}.`];
   }
   const { target, sources, slack } = round;
-  if (sources.some(({ drifts }) => drifts))
+  if (sources.some(({ drifts }) => drifts) || group.some(({ expiring }) => expiring))
     return ['skipped', `${figures} Records expire, so that proves nothing.`];
   const holdsOthers =
     group.length > 1 || (group[0].dataset.settings.filter !== undefined && !target.filtered);

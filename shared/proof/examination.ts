@@ -152,6 +152,7 @@ export class Examination {
     const later = briefs.find((brief) => brief.later)?.later;
     const [first, ...others] = briefs.map((brief) => ({
       ...brief,
+      expiring: Boolean(brief.compared.counts.expiring),
       alreadyPresent: ledger[brief.dataset.id]?.alreadyPresent ?? 0,
     }));
     if (first && later === undefined)
