@@ -9,7 +9,7 @@ import { causeOf, CODE, faultOf, ServerFault } from './faults.js';
 import { watchForSilence } from './silence.js';
 import { tlsRefusal } from './tls.js';
 
-const { policies, types } = cassandra;
+const { errors, policies, types } = cassandra;
 
 const CONNECT_TIMEOUT_MS = 10_000;
 /** Longer than the minute for which Cosmos DB's server-side retry may hold a request. */
@@ -156,7 +156,8 @@ export class Link {
     const refusal = tlsRefusal(cause, address, side);
     if (refusal) return refusal;
     const fault = faultOf(error, side, this.endpoint);
-    if (fault.kind === 'sign-in' || fault.kind === 'throttled') return fault;
+    if (cause instanceof errors.AuthenticationError || fault.kind === 'sign-in' || fault.kind === 'throttled')
+      return fault;
     return new Fault(
       'unavailable',
       side,

@@ -59,6 +59,10 @@ export function faultOf(error: unknown, side: Side, endpoint: string): Fault {
   const cause = causeOf(error);
   if (cause instanceof errors.ResponseError) return new ServerFault(side, cause.code, cause.message);
   if (cause instanceof errors.AuthenticationError) {
+    if (/Cannot achieve consistency|timed out/i.test(cause.message)) {
+      const message = `The ${side} could not look up its user, as too few replicas of system_auth answer. Bring its nodes back, or give that keyspace replicas in this data center.`;
+      return new Fault('unavailable', side, message);
+    }
     return new Fault(
       'sign-in',
       side,

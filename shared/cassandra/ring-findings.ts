@@ -101,7 +101,10 @@ async function holdAgainst(here: Server, center: string, datasets: CassandraData
   if (compared === datasets.length || findings.length > 0) return findings;
   const message =
     `The data center "${center}" could not be asked about ${datasets.length - compared} of ${datasets.length} tables, ` +
-    `so it is not known whether "${dataCenter}" holds all their rows. If "${dataCenter}" was added later, make sure that it was rebuilt.`;
+    `so it is not known whether "${dataCenter}" holds all their rows. If "${dataCenter}" was added later, make sure that it was rebuilt.` +
+    (here.address.listedOnly
+      ? ` To have that checked, list a host of "${center}" too, and add dc=${dataCenter}.`
+      : '');
   return [{ code: 'center-unasked', severity: 'warning', check: 'source', unavoidable: true, message }];
 }
 
