@@ -8,7 +8,7 @@ import { migrate } from '../support/app.js';
 import { until } from '../support/cli.js';
 import { midway } from '../support/midway.js';
 import { messageOf, planOf } from '../support/plan.js';
-import { assertProof } from '../support/proof.js';
+import { assertProof, detailOf } from '../support/proof.js';
 import {
   addRows,
   assertNamesOnly,
@@ -61,7 +61,9 @@ for (const [side, when, uri] of CASES) {
       options,
     );
     await happened();
-    assertProof(report.proof, 'identical');
+    // A list that was sent again has gone higher, which the proof says.
+    const later = detailOf(report.proof, 'lifetimes').includes('.lists In ');
+    assertProof(report.proof, later ? 'qualified' : 'identical', { records: 'passed', count: 'passed' });
     for (const line of logs) assert.doesNotMatch(line, /127\.0\.0\.1[13]\b/);
     if (when === 'before') assertNamesOnly(messageOf(report, 'absent-nodes'), victim.host);
     if (side === 'source') return quorum.assertIdentical(`${inRing}.t`, `${to}.t`, { target: loneJudge });

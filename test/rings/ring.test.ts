@@ -201,7 +201,8 @@ describe('tunnels', () => {
     const uri = `cassandra://${paths.map((path) => path.endpoint).join(',')}?hosts=listed`;
     const { report } = await migrate(from(uri), { ...jobOf(both, to), maxRecordsPerSecond: 200 }, options);
     await happened();
-    assertProof(report.proof, 'identical');
+    // No host of the other center is listed, so nothing shows that this one is complete.
+    assertProof(report.proof, 'qualified', { source: 'skipped' });
     await judge.assertIdentical(`${both}.t`, `${to}.t`, { target: loneJudge });
     assert.deepEqual(
       peers.map(({ seen }) => seen.connections),

@@ -34,6 +34,27 @@ test('110,000 deleted rows at the start of a partition hold back no other', asyn
   );
 });
 
+test('a run of tombstones over many partitions is stepped over', async (t) => {
+  const settings = { tombstone_failure_threshold: 300, tombstone_warn_threshold: 300 };
+  const strict = await startCassandra({ heapMb: 512, settings });
+  t.after(() => strict.stop());
+  const source = await CassandraJudge.connect(strict.port);
+  t.after(() => source.close());
+  await source.run(
+    `CREATE KEYSPACE app ${REPLICATION}`,
+    'CREATE TABLE app.gone (p int, c int, v int, PRIMARY KEY (p, c))',
+  );
+  await fill(source, 3000, (p) =>
+    p % 1000 === 0
+      ? `INSERT INTO app.gone (p, c, v) VALUES (${p}, 0, 1)`
+      : `DELETE FROM app.gone WHERE p = ${p} AND c = 0`,
+  );
+  const app = await provingApp(t, { source: strict.uri, target: server.uri });
+  const { proof } = await app.run({ datasets: [{ from: 'app.gone', to: `${to}.gone` }] });
+  assertProof(proof, 'qualified', { records: 'passed', count: 'skipped' });
+  assert.equal(await judge.count(`${to}.gone`), 3);
+});
+
 for (const version of ['3.11', '4.1'] as const) {
   test(`${version}: a collection takes the TTL that its row's other cells share, and a cutover sees it change`, async (t) => {
     const old = await startCassandra({ version, heapMb: 512 });

@@ -56,27 +56,18 @@ test('masked columns block a user without UNMASK, in the plan and at a cutover',
 });
 
 test('a run of tombstones costs only the rest of its partition, which is listed until it has arrived', async (t) => {
-  await judge.run(
-    'CREATE TABLE app.queue (p int, q text, c int, v int, PRIMARY KEY ((p, q), c))',
-    'CREATE TABLE app.gone (p int, c int, v int, PRIMARY KEY (p, c))',
-  );
+  await judge.run('CREATE TABLE app.queue (p int, q text, c int, v int, PRIMARY KEY ((p, q), c))');
   const insert = (p: number, c: number) => `INSERT INTO app.queue (p, q, c, v) VALUES (${p}, 'q', ${c}, 1)`;
   const remove = (p: number, c: number) => `DELETE FROM app.queue WHERE p = ${p} AND q = 'q' AND c = ${c}`;
   await fill(judge, 120, (n) => insert(n % 40, 1000 + n));
   // In the middle of one partition, and at the start of another.
   await fill(judge, 5, (c) => insert(7, -1 - c));
   for (const p of [7, 23]) await fill(judge, 2 * THRESHOLD, (c) => remove(p, c));
-  // One in each of many partitions, which halving steps over.
-  await fill(judge, 10 * THRESHOLD, (p) =>
-    p % 1000 === 0
-      ? `INSERT INTO app.gone (p, c, v) VALUES (${p}, 0, 1)`
-      : `DELETE FROM app.gone WHERE p = ${p} AND c = 0`,
-  );
 
   const app = await provingApp(t, plain);
-  const report = await app.run({ datasets: datasetsOf('queue', 'gone') });
+  const report = await app.run({ datasets: datasetsOf('queue') });
   assertExit(report, 3);
-  assert.deepEqual([await judge.count('copy.queue'), await judge.count('copy.gone')], [125 - 6, 3]);
+  assert.equal(await judge.count('copy.queue'), 125 - 6);
   const partitions = ["p = 23 AND q = 'q'", "p = 7 AND q = 'q'"];
   for (const listed of [await app.rejects(), report.verification!.differences]) {
     assert.deepEqual(listed.map(({ key }) => key).sort(), partitions);
@@ -90,8 +81,7 @@ test('a run of tombstones costs only the rest of its partition, which is listed 
   assertExit(await app.replay(), 3);
   assert.match((await app.rejects())[0]!.reason, /can be read now/);
   assert.equal((await app.verify()).verification!.missing, 6);
-  // The servers cannot count the table of deleted partitions.
-  assertProof((await app.repair()).proof, 'qualified', { scope: 'passed', records: 'passed' });
+  assertProof((await app.repair()).proof, 'identical');
   await judge.assertIdentical('app.queue', 'copy.queue');
 });
 

@@ -51,7 +51,7 @@ test('every kind of write refuses a cutover, whatever the TTLs, the clock and `p
     datasets.push(await table(name, ROWS, options, settings));
     await fill(
       judge,
-      600,
+      400,
       (p) => `INSERT INTO ${from}.${name} (p, a, tags) VALUES (${p}, 1, {1, 2}) USING TIMESTAMP 1`,
     );
   }

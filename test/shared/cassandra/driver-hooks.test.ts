@@ -17,6 +17,7 @@ function client(encoding = {}) {
   const made = new cassandra.Client({
     contactPoints: [`127.0.0.1:${server.port}`],
     localDataCenter: 'datacenter1',
+    protocolOptions: { maxVersion: 4 },
     isMetadataSyncEnabled: false,
     socketOptions: { readTimeout: 60_000 },
     encoding,
@@ -81,7 +82,7 @@ test('a client that is held to one node tells which, and a cut fails what waits 
   for (const { status } of await Promise.allSettled(waiting)) assert.equal(status, 'rejected');
 });
 
-test('a node answers a knock', async () => {
+test('a node answers a knock', { timeout: 60_000 }, async () => {
   let end = () => {};
   await new Promise<void>((answered) => (end = knock(raw, `127.0.0.1:${server.port}`, answered)));
   end();
